@@ -1,0 +1,1 @@
+"""Scenarios, the launcher, the audit, reports and studies."""

@@ -1,0 +1,83 @@
+"""Maxwell-Boltzmann shaped amplitudes, spaced to suit Bob's SNR.
+
+The spacing is a fixed multiple of Bob's posterior deviation, d = κ / sqrt(1 + γ), so the low bits
+of a point's index meet the same binary channels at every SNR and one pair of codes serves them all.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+KAPPA = 2.37
+REACH = 4.2
+"""The points span at least this many deviations on either side of zero."""
+LEVELS_PER_DB = 4
+MAX_LEVEL = 60 * LEVELS_PER_DB
+
+
+@dataclass(frozen=True, eq=False)
+class Constellation:
+    """Real points of unit mean power, with P(x) ∝ exp(−decay·x²). A point's label is its index."""
+
+    snr_db: float
+    spacing: float
+    decay: float
+    points: NDArray[np.float64]
+    probabilities: NDArray[np.float64]
+
+    @property
+    def size(self) -> int:
+        return len(self.points)
+
+    @property
+    def label_bits(self) -> int:
+        return (self.size - 1).bit_length()
+
+    @property
+    def snr(self) -> float:
+        return float(10 ** (self.snr_db / 10))
+
+    def draw(self, uniform: NDArray[np.uint64]) -> NDArray[np.uint16]:
+        """Indices with this distribution, one for each uniform 64-bit word."""
+        edges = (np.cumsum(self.probabilities[:-1]) * 2.0**64).astype(np.uint64)
+        return np.searchsorted(edges, uniform, side="right").astype(np.uint16)
+
+
+@functools.lru_cache(maxsize=512)
+def constellation_for(snr_db: float) -> Constellation:
+    """The constellation for a real Gaussian channel with noise variance 10^(−snr_db/10).
+
+    >>> [constellation_for(snr_db).size for snr_db in (0, 7, 13, 20, 30)]
+    [6, 10, 18, 36, 114]
+    """
+    spacing = KAPPA / math.sqrt(1 + 10 ** (snr_db / 10))
+    size = max(4, 2 * math.ceil(REACH / spacing))
+    points = spacing * (np.arange(size) - (size - 1) / 2)
+    power = points**2
+    decay = 0.5
+    for _ in range(12):  # Newton's method on E[x²] = 1
+        probabilities = np.exp(-decay * power)
+        probabilities /= probabilities.sum()
+        mean = probabilities @ power
+        decay += (mean - 1) / (probabilities @ power**2 - mean**2)
+    points.flags.writeable = probabilities.flags.writeable = False
+    return Constellation(snr_db, spacing, float(decay), points, probabilities)
+
+
+def constellation_at(level: int) -> Constellation:
+    """The constellation of a point of the protocol's SNR grid."""
+    return constellation_for(level / LEVELS_PER_DB)
+
+
+def level_for(snr: float) -> int | None:
+    """The highest grid point at or below a linear SNR, or None below 0 dB.
+
+    >>> level_for(100.0), level_for(99.0), level_for(0.9)
+    (80, 79, None)
+    """
+    if snr < 1 - 1e-9:
+        return None
+    return max(0, min(MAX_LEVEL, math.floor(10 * math.log10(snr) * LEVELS_PER_DB + 1e-7)))
