@@ -1,0 +1,233 @@
+"""Layered sum-product decoding on likelihood ratios P(0)/P(1), which needs no log or tanh.
+
+For each edge of a check, with P the bit's posterior and r the check's last message to it:
+
+    q = P/r,  t = (q − 1)/(q + 1),  A = ±Π t,  r = (t + A)/(t − A),  P = q·r
+
+where the sign of A is the syndrome bit's. A circulant's checks share no bit, so they run side by
+side. Each column of posteriors is kept rotated as the last row that wrote it saw it, followed by a
+copy of its first 16 values: every store is then aligned, and no load has to wrap around.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.jit import kernel
+from nodes.ldpc.code import Code
+from nodes.ldpc.lanes import WIDTH, clamp, flip_where_negative, load, splat, store, total
+
+MAX_RATIO = 1e30
+"""Posteriors stay within this factor of 1, so that q is finite in float32."""
+_CHECK_TRUST = 1 - 2.0**-20  # keeps |A| below |t|, so messages lie within 2^±21
+_OFF_ZERO = 1e-10  # too small to cancel any t other than 0
+
+Floats = NDArray[np.float32]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """`bits` (uint8[n]) are the decisions on the posterior `ratios` (float32[n]), and `converged`
+    says whether they have the syndrome."""
+
+    converged: bool
+    iterations: int
+    bits: NDArray[np.uint8]
+    ratios: Floats
+
+
+class Decoder:
+    """A code laid out for the kernels. It keeps no state between blocks, so threads can share it.
+
+    >>> code = Code("repeat", lift=16, columns=2, rows=(((0, 0), (1, 0)),))
+    >>> decoded = Decoder(code).decode(np.repeat(np.float32([2, 0.125]), 16))
+    >>> decoded.converged, int(decoded.bits[0]), round(float(decoded.ratios[0]), 3)
+    (True, 1, 0.25)
+    """
+
+    def __init__(self, code: Code) -> None:
+        self.code = code
+        _, columns, shifts = code.circulants.T
+        self.rotations = np.zeros(code.columns, dtype=np.int64)
+        for column, shift in zip(columns, shifts, strict=True):
+            self.rotations[column] = shift
+        latest = self.rotations.copy()
+        turns = np.empty_like(shifts)
+        for edge, (column, shift) in enumerate(zip(columns, shifts, strict=True)):
+            turns[edge], latest[column] = shift - latest[column], shift
+        # For each base edge: where its column starts, and where its first bit lies in that column
+        # during a sweep and between sweeps.
+        self.layout = np.column_stack(
+            [
+                columns * (code.lift + WIDTH),
+                turns % code.lift,
+                (shifts - self.rotations[columns]) % code.lift,
+            ]
+        )
+
+    def decode(
+        self, ratios: Floats, syndrome: NDArray[np.uint8] | None = None, max_iterations: int = 50
+    ) -> Decoded:
+        """Decode P(0)/P(1), float32[n], to the word with this syndrome, uint8[m] (None: zeros).
+
+        Ratios of 0 and infinity are near certainties. NaN and negative ratios are erasures.
+        """
+        decoding = Decoding(self, ratios, syndrome)
+        decoding.iterate(max_iterations)
+        return decoding.result()
+
+
+class Decoding:
+    """One block on its way, for callers that watch progress or revise the input between sweeps.
+
+    `doubt` has an entry for each sweep so far: the mean of (1 − A)/2, the chance that a check fails
+    as its incoming messages have it. It falls from at most about 1/2 to 0 as decoding succeeds.
+    """
+
+    def __init__(
+        self, decoder: Decoder, ratios: Floats, syndrome: NDArray[np.uint8] | None = None
+    ) -> None:
+        code = self._code = decoder.code
+        self._decoder = decoder
+        self._signs = _aligned(code.checks, 1)
+        if syndrome is not None:
+            if np.shape(syndrome) != (code.checks,):
+                raise ValueError(
+                    f"{code.name} has {code.checks} checks, not shape {np.shape(syndrome)}"
+                )
+            self._signs -= np.float32(2) * (np.asarray(syndrome) != 0)
+        self._posteriors = _aligned(code.columns * (code.lift + WIDTH), 1)
+        self._messages = _aligned(code.edges, 1)
+        self._scratch = _aligned((int(np.diff(code.row_starts).max()) + 1) * code.lift, 0)
+        self.doubt: list[float] = []
+        self.converged = False
+        self.weigh(ratios)
+
+    def weigh(self, ratios: Floats) -> None:
+        """Multiply in more evidence, float32[n]. To replace the input, pass new / old."""
+        code = self._code
+        if np.shape(ratios) != (code.length,):
+            raise ValueError(f"{code.name} has {code.length} bits, not shape {np.shape(ratios)}")
+        with np.errstate(over="ignore"):
+            ratios = np.require(ratios, np.float32, ["C", "W"])
+        _weigh(self._posteriors, ratios, self._decoder.rotations, code.lift)
+        self.converged = False
+
+    def iterate(self, sweeps: int) -> bool:
+        """Sweep until the decisions have the syndrome, at most this often. True if they have."""
+        code = self._code
+        graph = code.row_starts, self._decoder.layout, code.lift, self._signs, self._posteriors
+        self.converged = self.converged or _satisfied(*graph)
+        for _ in range(sweeps):
+            if self.converged:
+                break
+            self.doubt.append(_sweep(*graph, self._messages, self._scratch))
+            self.converged = _satisfied(*graph)
+        return self.converged
+
+    def ratios(self) -> Floats:
+        """The posterior P(0)/P(1), float32[n]."""
+        ratios = np.empty(self._code.length, dtype=np.float32)
+        _unrotate(self._posteriors, ratios, self._decoder.rotations, self._code.lift)
+        return ratios
+
+    def result(self) -> Decoded:
+        ratios = self.ratios()
+        return Decoded(self.converged, len(self.doubt), (ratios < 1).view(np.uint8), ratios)
+
+
+def _aligned(size: int, value: float) -> Floats:
+    """A filled array that starts on a cache line."""
+    spare = np.full(size + WIDTH, value, dtype=np.float32)
+    start = -spare.ctypes.data // spare.itemsize % WIDTH
+    return spare[start : start + size]
+
+
+@kernel()
+def _weigh(posteriors: Floats, ratios: Floats, rotations: Integers, lift: int) -> None:
+    low, high = splat(1 / MAX_RATIO), splat(MAX_RATIO)
+    twice = np.empty(2 * lift, dtype=np.float32)
+    for column in range(len(rotations)):
+        given = ratios[column * lift : (column + 1) * lift]
+        for z in range(lift):
+            twice[z] = given[z] if given[z] >= 0 else np.float32(1)
+        for z in range(0, lift, WIDTH):
+            store(twice, lift + z, load(twice, z))
+        start = column * (lift + WIDTH)
+        for z in range(0, lift, WIDTH):
+            product = load(posteriors, start + z) * load(twice, rotations[column] + z)
+            store(posteriors, start + z, clamp(product, low, high))
+        store(posteriors, start + lift, load(posteriors, start))
+
+
+@kernel()
+def _unrotate(posteriors: Floats, ratios: Floats, rotations: Integers, lift: int) -> None:
+    for column in range(len(rotations)):
+        for z in range(0, lift, WIDTH):
+            at = z - rotations[column]
+            at += column * (lift + WIDTH) + (lift if at < 0 else 0)
+            store(ratios, column * lift + z, load(posteriors, at))
+
+
+@kernel()
+def _sweep(
+    row_starts: Integers,
+    layout: Integers,
+    lift: int,
+    signs: Floats,
+    posteriors: Floats,
+    messages: Floats,
+    scratch: Floats,
+) -> float:
+    """Update every row once and return the doubt. `scratch` holds A, then each edge's t."""
+    one, off_zero, trust = splat(1), splat(_OFF_ZERO), splat(_CHECK_TRUST)
+    low, high = splat(1 / MAX_RATIO), splat(MAX_RATIO)
+    doubt = splat(0)
+    for row in range(len(row_starts) - 1):
+        first, last = row_starts[row], row_starts[row + 1]
+        for z in range(0, lift, WIDTH):
+            product = load(signs, row * lift + z) * trust
+            for edge in range(first, last):
+                at = layout[edge, 1] + z
+                at += layout[edge, 0] - (lift if at >= lift else 0)
+                slot = first * lift + z * (last - first) + (edge - first) * WIDTH
+                q = load(posteriors, at) / load(messages, slot)
+                t = (q - one) / (q + one) + off_zero
+                store(messages, slot, q)
+                store(scratch, lift + slot - first * lift, t)
+                product = product * t
+            store(scratch, z, product)
+            doubt = doubt + (one - product)
+        for z in range(0, lift, WIDTH):
+            product = load(scratch, z)
+            for edge in range(first, last):
+                slot = first * lift + z * (last - first) + (edge - first) * WIDTH
+                t = load(scratch, lift + slot - first * lift)
+                r = (t + product) / (t - product)
+                posterior = clamp(load(messages, slot) * r, low, high)
+                store(messages, slot, r)
+                store(posteriors, layout[edge, 0] + z, posterior)
+                if z == 0:
+                    store(posteriors, layout[edge, 0] + lift, posterior)
+    return total(doubt) / (2 * len(signs))
+
+
+@kernel()
+def _satisfied(
+    row_starts: Integers, layout: Integers, lift: int, signs: Floats, posteriors: Floats
+) -> bool:
+    one = splat(1)
+    for row in range(len(row_starts) - 1):
+        satisfied = splat(0)
+        for z in range(0, lift, WIDTH):
+            parity = load(signs, row * lift + z)
+            for edge in range(row_starts[row], row_starts[row + 1]):
+                at = layout[edge, 2] + z
+                at += layout[edge, 0] - (lift if at >= lift else 0)
+                parity = flip_where_negative(parity, load(posteriors, at) - one)
+            satisfied = satisfied + parity
+        if total(satisfied) < lift:
+            return False
+    return True
