@@ -1,0 +1,5 @@
+"""Measured channels: files with a row a slot, read into complex gains with |g|² the linear SNR."""
+
+from emulator.traces.loading import load_link, load_trace
+
+__all__ = ["load_link", "load_trace"]
