@@ -1,0 +1,1 @@
+"""Code design: density evolution, the search for ensembles, construction and measurement."""

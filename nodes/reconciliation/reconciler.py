@@ -1,0 +1,162 @@
+"""The hint that Alice discloses, and the multistage decoder that Bob and Eve run on it."""
+
+import functools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+from cryptography.hazmat.primitives.poly1305 import Poly1305
+from numpy.typing import ArrayLike, NDArray
+
+from nodes.ldpc.decoder import MAX_RATIO, Decoder, Decoding
+from nodes.reconciliation.code_set import CodeSet, load_code_set, shipped_sets
+from nodes.reconciliation.demapper import Floats, Posterior, Stretch, level_ratios
+
+TAG_KEY_BYTES = 16
+TAG_BYTES = 16
+MAX_PASSES = 4
+MAX_SWEEPS = 600
+"""For one level in one pass."""
+MIN_PATIENCE = 3
+MIN_PROGRESS = 2e-4
+HOPELESS_DOUBT = 0.49
+"""Above this, level 1's checks are coin tosses and have nothing to tell level 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """`indices` (uint16[n]) is the best guess, always in range. If `confirmed`, it gives the whole
+    hint, tag included. `iterations` counts the sweeps of both levels."""
+
+    indices: NDArray[np.uint16]
+    confirmed: bool
+    iterations: int
+
+
+class Reconciler:
+    """Both ends of reconciliation with one code set. It keeps no state between blocks."""
+
+    def __init__(self, codes: CodeSet) -> None:
+        self.codes = codes
+        self.name, self.id, self.block_symbols = codes.name, codes.id, codes.outer.length
+        sizes = [code.checks // 8 for code in codes.levels]
+        sizes += [codes.outer.syndrome_bytes, TAG_KEY_BYTES, TAG_BYTES]
+        self.hint_bytes = sum(sizes)
+        self._fields = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+    @functools.cached_property
+    def _decoders(self) -> list[Decoder]:
+        return [Decoder(code) for code in self.codes.levels]
+
+    def disclose(self, indices: NDArray[np.uint16], tag_key: bytes | None = None) -> bytes:
+        """The syndromes of level 0, level 1 and the outer code, the tag key and the tag.
+
+        The tag key must be independent of the indices. By default it is fresh from the system.
+        """
+        indices = checked_indices(indices, self.block_symbols, 1 << 16)
+        if tag_key is None:
+            tag_key = os.urandom(TAG_KEY_BYTES)
+        if len(tag_key) != TAG_KEY_BYTES:
+            raise ValueError(f"a tag key has {TAG_KEY_BYTES} bytes, not {len(tag_key)}")
+        low_byte, outer = indices.astype(np.uint8), self.codes.outer
+        syndromes = [
+            np.packbits(code.syndrome(low_byte >> level & 1)).tobytes()
+            for level, code in enumerate(self.codes.levels)
+        ]
+        tag = Poly1305.generate_tag(bytes(tag_key) + bytes(16), indices.astype("<u2").tobytes())
+        return b"".join([*syndromes, outer.pack(outer.syndrome(indices)), tag_key, tag])
+
+    def recover(self, stretches: Sequence[Stretch], hint: bytes) -> Attempt:
+        """Decode the block that the stretches make up, in their order.
+
+        A pass decodes level 0, then level 1, each with what the other has learnt, then tries the
+        outer code. Passes go on while they get level 1 further.
+        """
+        if not isinstance(hint, bytes | bytearray | memoryview):
+            raise ValueError(f"a hint must be bytes, not {type(hint).__name__}")
+        hint = bytes(hint)
+        if len(hint) != self.hint_bytes:
+            raise ValueError(f"a {self.name} hint has {self.hint_bytes} bytes, not {len(hint)}")
+        symbols = sum(len(stretch.samples) for stretch in stretches)
+        if symbols != self.block_symbols:
+            raise ValueError(f"a {self.name} block has {self.block_symbols} symbols, not {symbols}")
+        *packed, sums, tag_key, _ = (hint[field] for field in self._fields)
+        syndromes = [np.unpackbits(np.frombuffer(field, np.uint8)) for field in packed]
+        posterior = Posterior(stretches)
+
+        iterations, doubt_before = 0, HOPELESS_DOUBT
+        from_level1 = None
+        for _ in range(MAX_PASSES):
+            ratios = level_ratios(posterior.masses, 0, from_level1)
+            from_level0, sweeps0, _ = _decode_level(self._decoders[0], ratios, syndromes[0])
+            ratios = level_ratios(posterior.masses, 1, from_level0)
+            from_level1, sweeps1, doubt = _decode_level(self._decoders[1], ratios, syndromes[1])
+            iterations += sweeps0 + sweeps1
+            guess = posterior.best_indices(from_level0, from_level1)
+            if doubt > HOPELESS_DOUBT:
+                break
+            mended = self.codes.outer.mend(guess, self.codes.outer.unpack(sums))
+            in_range = mended is not None and (mended < posterior.sizes).all()
+            if mended is not None and in_range and self.disclose(mended, tag_key) == hint:
+                return Attempt(mended, True, iterations)
+            if doubt > doubt_before - MIN_PROGRESS:
+                break
+            doubt_before = doubt
+        return Attempt(guess, False, iterations)
+
+
+def _decode_level(
+    decoder: Decoder, ratios: Floats, syndrome: NDArray[np.uint8]
+) -> tuple[Floats, int, float]:
+    """The code's extrinsic ratios, the sweeps that they took, and the doubt that is left."""
+    decoding = Decoding(decoder, ratios, syndrome)
+    doubt = decoding.doubt
+    while not decoding.iterate(1) and len(doubt) < MAX_SWEEPS and not stalled(doubt):
+        pass
+    posterior = decoding.ratios()
+    if decoding.converged:  # bits that no longer move may still look unsure
+        posterior = np.where(posterior < 1, np.float32(1e-20), np.float32(1e20))
+    with np.errstate(over="ignore"):
+        extrinsic = np.clip(posterior / ratios, 1 / MAX_RATIO, MAX_RATIO)
+    return extrinsic, len(doubt), 0 if decoding.converged else doubt[-1]
+
+
+def stalled(doubt: Sequence[float]) -> bool:
+    """Whether the last quarter of the sweeps has failed to lower the doubt.
+
+    A hopeless block settles within a few sweeps. One near the threshold crawls, but only after
+    many, and so earns a longer wait.
+
+    >>> stalled([0.5, 0.5, 0.5, 0.5]), stalled([0.5, 0.49, 0.48, 0.47])
+    (True, False)
+    """
+    patience = max(MIN_PATIENCE, len(doubt) // 4)
+    return len(doubt) > patience and doubt[-1 - patience] - doubt[-1] < MIN_PROGRESS
+
+
+def checked_indices(indices: ArrayLike, count: int, limit: int) -> NDArray[np.uint16]:
+    """`indices` as uint16[count], or a ValueError unless they are integers in [0, limit)."""
+    block = np.asarray(indices)
+    if block.dtype.kind not in "iu" or block.shape != (count,):
+        raise ValueError(
+            f"indices must be {count} integers, not {block.dtype} of shape {block.shape}"
+        )
+    if block.min() < 0 or int(block.max()) >= limit:
+        raise ValueError(f"indices must lie from 0 to {limit - 1}")
+    return block.astype(np.uint16, copy=False)
+
+
+def reconciler_for(name_or_id: str | int) -> Reconciler:
+    """The reconciler of a shipped code set: "long" (id 1) or "short" (id 2)."""
+    for name, number in shipped_sets().items():
+        if isinstance(name_or_id, str | int | np.integer) and name_or_id in (name, number):
+            return _shipped_reconciler(name)
+    known = ", ".join(f"{name} (id {number})" for name, number in shipped_sets().items())
+    raise ValueError(f"there is no code set {name_or_id!r}; there are {known}")
+
+
+@functools.cache
+def _shipped_reconciler(name: str) -> Reconciler:
+    return Reconciler(load_code_set(name))
