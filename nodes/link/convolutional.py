@@ -1,0 +1,86 @@
+"""The header's code: a CRC-24, then a terminated K = 7, rate-1/2 convolutional code.
+
+Code bits leave in a given `order`, which may repeat them, and are XORed with a `mask`.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.jit import kernel
+
+WORD_BITS = 48
+_CRC_BITS = 24
+_CRC_POLYNOMIAL = 0x1864CFB
+_CRC_START = 0xB704CE
+_MEMORY = 6
+_STATES = 1 << _MEMORY
+_STEPS = WORD_BITS + _CRC_BITS + _MEMORY
+CODE_BITS = 2 * _STEPS
+
+# The two outputs for each content of the register, whose newest bit is the most significant.
+_OUTPUTS = np.array(
+    [[(register & taps).bit_count() & 1 for taps in (0o171, 0o133)] for register in range(128)],
+    np.uint8,
+)
+
+Bits = NDArray[np.uint8]
+
+
+@kernel()
+def _crc(word: int) -> int:
+    remainder = _CRC_START
+    for shift in range(WORD_BITS - 1, -1, -1):
+        remainder = remainder << 1 ^ (word >> shift & 1) << _CRC_BITS
+        remainder ^= _CRC_POLYNOMIAL * (remainder >> _CRC_BITS)
+    return remainder
+
+
+@kernel()
+def encode_word(word: int, order: NDArray[np.intp], mask: Bits) -> Bits:
+    """The bits that carry a 48-bit word, most significant first: code[order] XOR mask."""
+    code = np.empty(CODE_BITS, np.uint8)
+    check, register = _crc(word) << _MEMORY, 0
+    for step in range(_STEPS):
+        bit = word >> (WORD_BITS - 1 - step) if step < WORD_BITS else check >> (_STEPS - 1 - step)
+        register = register >> 1 | (bit & 1) << _MEMORY
+        code[2 * step], code[2 * step + 1] = _OUTPUTS[register, 0], _OUTPUTS[register, 1]
+    bits = np.empty(order.size, np.uint8)
+    for i in range(order.size):
+        bits[i] = code[order[i]] ^ mask[i]
+    return bits
+
+
+@kernel()
+def decode_word(ratios: NDArray[np.float32], order: NDArray[np.intp], mask: Bits) -> int:
+    """The likeliest word (Viterbi) given P(0)/P(1) of each bit sent, or −1 if its CRC fails."""
+    code = np.empty(CODE_BITS)
+    for i in range(CODE_BITS):
+        code[i] = 1
+    for i in range(order.size):
+        code[order[i]] *= 1 / np.float64(ratios[i]) if mask[i] else ratios[i]
+
+    costs = np.empty((_STEPS + 1, _STATES))
+    choices = np.empty((_STEPS, _STATES), np.uint8)
+    for state in range(_STATES):
+        costs[0, state] = math.inf if state else 0
+    for step in range(_STEPS):
+        first, second = math.log(code[2 * step]), math.log(code[2 * step + 1])
+        for state in range(_STATES):
+            # Both generators tap the oldest bit, so the two ways in have opposite outputs.
+            cost = first * _OUTPUTS[2 * state, 0] + second * _OUTPUTS[2 * state, 1]
+            even = costs[step, 2 * state % _STATES] + cost
+            odd = costs[step, 2 * state % _STATES + 1] + first + second - cost
+            choices[step, state] = odd < even
+            costs[step + 1, state] = min(even, odd)
+
+    state = word = check = 0
+    for step in range(_STEPS - 1, -1, -1):
+        bit = state >> (_MEMORY - 1)
+        if step < WORD_BITS:
+            word |= bit << (WORD_BITS - 1 - step)
+        else:
+            check |= bit << (_STEPS - 1 - step)
+        state = 2 * state % _STATES + choices[step, state]
+    return word if check >> _MEMORY == _crc(word) else -1

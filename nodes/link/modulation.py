@@ -1,0 +1,214 @@
+"""Bits to complex symbols, and noisy symbols to likelihood ratios P(0)/P(1).
+
+A complex symbol is two real ones, the real part first, each of mean power 1/2. `noise_variance`
+is that of the complex noise. Samples that are NaN, infinite or absurdly large are erasures.
+"""
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.jit import kernel
+
+DENSE_GROUP = 32
+"""A dense loading counts the bits in this many real symbols."""
+SPREAD_GROUP = 16
+"""A spread loading counts the real symbols for this many bits."""
+MAX_WIDTH = 12
+"""Bits in a real symbol of the largest constellation."""
+MAX_SAMPLE = 100.0
+"""More than 50 deviations of the noise in the deepest fade that the link uses."""
+
+_MAX_LOG_RATIO = 18.0
+_AMPLITUDE = math.sqrt(0.5)
+
+Bits = NDArray[np.uint8]
+Floats = NDArray[np.float32]
+Samples = NDArray[np.complex64]
+
+
+@cache
+def pam_points(width: int) -> NDArray[np.float64]:
+    """The M = 2^width points ∝ tan((2i + 1 − M)/M), rising; point i has the label i XOR (i >> 1).
+
+    The tangent crowds the points toward zero, which wins back part of the shaping gain with
+    equally likely labels.
+
+    >>> pam_points(2).round(3)
+    array([-0.964, -0.264,  0.264,  0.964])
+    """
+    size = 1 << width
+    points = np.tan((2 * np.arange(size) + 1 - size) / size)
+    return points / np.sqrt(2 * np.mean(points**2))
+
+
+@cache
+def _points_by_label(width: int) -> Floats:
+    index = np.arange(1 << width)
+    return pam_points(width)[np.argsort(index ^ index >> 1)].astype(np.float32)
+
+
+def dense_bits(loading: int, symbols: int) -> int:
+    """Bits in complex `symbols`, at `loading` bits for 32 real symbols."""
+    return 2 * symbols * loading // DENSE_GROUP
+
+
+def spread_bits(loading: int, symbols: int) -> int:
+    """Bits in complex `symbols`, at `loading` real symbols for 16 bits."""
+    return 2 * symbols * SPREAD_GROUP // loading
+
+
+def map_dense(bits: Bits, loading: int, symbols: int) -> Samples:
+    """Real symbol k is labelled by bits ⌊k·loading/32⌋ up to ⌊(k + 1)·loading/32⌋."""
+    _check_count(bits, dense_bits(loading, symbols))
+    narrow, wide = (_points_by_label(width) for width in _widths(loading))
+    return _map_dense(bits, loading, narrow, wide, 2 * symbols).view(np.complex64)
+
+
+def map_spread(bits: Bits, loading: int, symbols: int) -> Samples:
+    """Bit j fills real symbols ⌊j·loading/16⌋ up to ⌊(j + 1)·loading/16⌋; any left over are 0."""
+    _check_count(bits, spread_bits(loading, symbols))
+    return _map_spread(bits, loading, 2 * symbols).view(np.complex64)
+
+
+def demap_dense(samples: Samples, loading: int, noise_variance: float) -> Floats:
+    """The ratio of each bit of `map_dense`, the other bits of its symbol being unknown."""
+    noise_half_db = round(20 * math.log10(usable_variance(noise_variance)))
+    narrow, wide = (
+        # At an SNR of 6·width + 12 dB the points are ten deviations apart: less noise adds nothing.
+        _ratio_table(width, max(noise_half_db, -12 * width - 24))
+        for width in _widths(loading)
+    )
+    return _demap_dense(real_symbols(samples), loading, *narrow, *wide)
+
+
+def demap_spread(samples: Samples, loading: int, noise_variance: float) -> Floats:
+    """The ratio of each bit of `map_spread`."""
+    return _demap_spread(real_symbols(samples), loading, usable_variance(noise_variance))
+
+
+def real_symbols(samples: Samples) -> Floats:
+    """complex64[n] as float32[2n], in the one array type that the kernels are compiled for."""
+    if samples.dtype != np.complex64 or not (samples.flags.carray and samples.flags.writeable):
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples = samples.astype(np.complex64, order="C")
+    return samples.view(np.float32)
+
+
+def usable_variance(noise_variance: float) -> float:
+    """The variance, kept within −120 to 30 dB. NaN counts as the most noise."""
+    return max(float(noise_variance), 1e-12) if noise_variance < 1e3 else 1e3
+
+
+def _widths(loading: int) -> tuple[int, int]:
+    return loading // DENSE_GROUP, -(-loading // DENSE_GROUP)
+
+
+def _check_count(bits: Bits, needed: int) -> None:
+    if bits.shape != (needed,):
+        raise ValueError(f"these symbols take {needed} bits, not shape {bits.shape}")
+
+
+@lru_cache(maxsize=256)
+def _ratio_table(width: int, noise_half_db: int) -> tuple[Floats, float]:
+    """float32[cells, width] of ratios, for equal cells from −reach to reach, and that reach."""
+    points = pam_points(width)
+    deviation = math.sqrt(10 ** (noise_half_db / 20) / 2)
+    reach = float(points[-1]) + 6 * deviation
+    cells = 2 * min(math.ceil(8 * reach / deviation), max(512, 4 * points.size))
+    return _tabulate(points, width, deviation, reach, cells), reach
+
+
+@kernel()
+def _tabulate(
+    points: NDArray[np.float64], width: int, deviation: float, reach: float, cells: int
+) -> Floats:
+    table = np.empty((cells, width), np.float32)
+    sums = np.empty((width, 2))
+    scale, floor = 0.5 / deviation**2, math.exp(-_MAX_LOG_RATIO)
+    nearest = 0
+    for cell in range(cells):
+        y = reach * ((2 * cell + 1) / cells - 1)
+        while nearest + 1 < points.size and 2 * y > points[nearest] + points[nearest + 1]:
+            nearest += 1
+        for bit in range(width):
+            sums[bit, 0] = sums[bit, 1] = floor
+        for step in (-1, 1):
+            i = nearest + (step > 0)
+            while 0 <= i < points.size:
+                exponent = scale * ((y - points[i]) ** 2 - (y - points[nearest]) ** 2)
+                if exponent > _MAX_LOG_RATIO:
+                    break
+                likelihood, label = math.exp(-exponent), i ^ i >> 1
+                for bit in range(width):
+                    sums[bit, label >> (width - 1 - bit) & 1] += likelihood
+                i += step
+        for bit in range(width):
+            table[cell, bit] = sums[bit, 0] / sums[bit, 1]
+    return table
+
+
+@kernel()
+def _map_dense(bits: Bits, loading: int, narrow: Floats, wide: Floats, count: int) -> Floats:
+    reals = np.empty(count, np.float32)
+    start = 0
+    for k in range(count):
+        end, label = (k + 1) * loading // DENSE_GROUP, 0
+        for j in range(start, end):
+            label = 2 * label + (bits[np.uint64(j)] & 1)
+        reals[k] = narrow[label] if end - start == loading // DENSE_GROUP else wide[label]
+        start = end
+    return reals
+
+
+@kernel()
+def _map_spread(bits: Bits, loading: int, count: int) -> Floats:
+    reals = np.zeros(count, np.float32)
+    for j in range(bits.size):
+        for k in range(j * loading // SPREAD_GROUP, (j + 1) * loading // SPREAD_GROUP):
+            reals[k] = (2.0 * bits[j] - 1) * _AMPLITUDE
+    return reals
+
+
+@kernel()
+def _demap_dense(
+    reals: Floats,
+    loading: int,
+    narrow: Floats,
+    narrow_reach: float,
+    wide: Floats,
+    wide_reach: float,
+) -> Floats:
+    ratios = np.empty(reals.size * loading // DENSE_GROUP, np.float32)
+    narrow_scale, wide_scale = len(narrow) / (2 * narrow_reach), len(wide) / (2 * wide_reach)
+    start = 0
+    for k in range(reals.size):
+        y, width = reals[k], (k + 1) * loading // DENSE_GROUP - start
+        if not abs(y) <= MAX_SAMPLE:
+            for bit in range(width):
+                ratios[start + bit] = 1
+        elif width == narrow.shape[1]:
+            cell = np.uint64(min(max(int((y + narrow_reach) * narrow_scale), 0), len(narrow) - 1))
+            for bit in range(width):
+                ratios[np.uint64(start + bit)] = narrow[cell, bit]
+        else:
+            cell = np.uint64(min(max(int((y + wide_reach) * wide_scale), 0), len(wide) - 1))
+            for bit in range(width):
+                ratios[np.uint64(start + bit)] = wide[cell, bit]
+        start += width
+    return ratios
+
+
+@kernel()
+def _demap_spread(reals: Floats, loading: int, noise_variance: float) -> Floats:
+    ratios = np.empty(reals.size * SPREAD_GROUP // loading, np.float32)
+    for j in range(ratios.size):
+        total = 0.0
+        for k in range(j * loading // SPREAD_GROUP, (j + 1) * loading // SPREAD_GROUP):
+            if abs(reals[k]) <= MAX_SAMPLE:
+                total += reals[k]
+        log_ratio = -4 * _AMPLITUDE * total / noise_variance
+        ratios[j] = math.exp(min(max(log_ratio, -_MAX_LOG_RATIO), _MAX_LOG_RATIO))
+    return ratios
