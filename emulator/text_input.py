@@ -85,8 +85,13 @@ def decode(data: bytes, *, source: str, encoding: str | None = None) -> Decoded:
             f"{source}: {encoding!r} is not a text encoding; try utf-8, cp1252 or shift_jis"
         ) from None
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
-    if "\x00" in text or _CONTROLS.search(text, 0, _SNIFFED):
-        raise InputError(f"{source} holds binary data, not text")
+    control = _CONTROLS.search(text, 0, _SNIFFED)
+    if (place := control.start() if control else text.find("\x00")) >= 0:
+        line = text.count("\n", 0, place) + 1
+        raise InputError(
+            f"{source} holds binary data, not text: line {line} has the control code "
+            f"{ord(text[place]):#04x}"
+        )
     for line_end in ("\r\r\n", "\r\n", "\r"):  # Python's csv module writes the first on Windows
         text = text.replace(line_end, "\n")
     # Files that were joined end to end have a mark at the start of each part.

@@ -171,7 +171,8 @@ def _by_position(
                     f"{source}, line {number}: the header names {len(fitting[0])} columns, but "
                     f"rows have {width} cells; with decimal commas, put semicolons between cells"
                 )
-        if fitting and not any(map(_is_numberlike, fitting[0])):
+        is_metadata = bool(fitting) and any(name.endswith((":", "=")) for name in fitting[0][:-1])
+        if fitting and not is_metadata and not any(map(_is_numberlike, fitting[0])):
             if not (header and _is_units(fitting[0])):
                 header, start = (place, fitting[0]), None
         elif not comment and start is None and _is_damaged_row(cells, width):

@@ -51,6 +51,7 @@ SNR_FILES = {
     "decimal commas, quoted": HEADER + '"12,5","-3,25"\n20,"7,5"\n"-1,125",4\n',
     "titles": "Run 7, roof\nrate,1000\n2024\n\n" + HEADER + "\n,\n" + ROWS + ",\n\n",
     "title, no header": "Roof run of 3 May\n" + ROWS,
+    "metadata, no header": "# Exported: 2024-10-19\n# Source: roof\n" + ROWS,
     "units row": "Bob SNR,Eve SNR\ndB,dB\n" + ROWS,
     "units in cells": HEADER + "12.5 dB,−3.25 dB\n+20dB,7.5 dB\n-1.125 dB,4 dB\n",
     "joined logs": HEADER + "12.5,-3.25\n# restarted\n" + HEADER + "20,7.5 # ok\n-1.125,4",
