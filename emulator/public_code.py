@@ -6,6 +6,7 @@ The code comes from integer arithmetic and SHAKE-128 alone, so it is the same ev
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -16,13 +17,13 @@ from scipy.optimize import brentq
 from nodes.ldpc.code import CODES_FOLDER, Code
 from nodes.link.header import FORMATS, SlotKind
 from nodes.link.loading import LOADING_FILE, PARAMETERS
-from nodes.link.modulation import DENSE_GROUP, MAX_WIDTH, SPREAD_GROUP, pam_points
+from nodes.link.modulation import DENSE_GROUP, MAX_WIDTH, SPREAD_GROUP, dense_power, pam_points
 
 LIFT, ROWS, COLUMNS = 256, 32, 128
 SEED = 1
-MESSAGE_DEGREES = {3: 64, 6: 16, 16: 16}
+MESSAGE_DEGREES = {3: 72, 4: 6, 8: 6, 20: 12}
 """How many message columns have each degree."""
-TARGET_INFORMATION = 0.785
+TARGET_INFORMATION = 0.788
 """The mean mutual information of a code bit, in bits, to which every slot is loaded."""
 
 _LONGEST_CYCLE_COLUMNS = 8
@@ -124,16 +125,14 @@ def loading_steps(target: float = TARGET_INFORMATION) -> list[tuple[str, int, fl
 
     def dense_surplus(snr_db: float, parameter: int) -> float:
         widths = np.diff(np.arange(DENSE_GROUP + 1) * parameter // DENSE_GROUP)
-        return sum(curves[width](snr_db) for width in widths) - target * parameter
-
-    def spread_surplus(snr_db: float, parameter: int) -> float:
-        repeats = np.diff(np.arange(SPREAD_GROUP + 1) * parameter // SPREAD_GROUP)
-        return curves[1](snr_db + 10 * np.log10(repeats)).mean() - target
+        gains_db = 10 * np.log10([dense_power(width, parameter) for width in widths])
+        information = sum(curves[w](snr_db + db) for w, db in zip(widths, gains_db, strict=True))
+        return information - target * parameter
 
     steps = []
+    bit_snr_db = brentq(dense_surplus, 0, 8, args=(DENSE_GROUP,))
     for parameter in PARAMETERS[SlotKind.SPREAD][1:]:
-        near_db = 4 - 10 * np.log10(parameter / SPREAD_GROUP)
-        snr_db = brentq(spread_surplus, near_db - 2, near_db + 2, args=(parameter,))
+        snr_db = bit_snr_db - 10 * math.log10(parameter / SPREAD_GROUP)
         steps.append((SlotKind.SPREAD.name, parameter, round(snr_db, 3)))
         if snr_db < FORMATS[0].min_snr_db:
             break

@@ -1,7 +1,8 @@
 """Bits to complex symbols, and noisy symbols to likelihood ratios P(0)/P(1).
 
-A complex symbol is two real ones, the real part first, each of mean power 1/2. `noise_variance`
-is that of the complex noise. Samples that are NaN, infinite or absurdly large are erasures.
+A complex symbol is two real ones, the real part first, of mean power 1/2 over a slot. Every bit of
+a slot gets the same energy. `noise_variance` is that of the complex noise. Samples that are NaN,
+infinite or absurdly large are erasures.
 """
 
 import math
@@ -22,7 +23,6 @@ MAX_SAMPLE = 100.0
 """More than 50 deviations of the noise in the deepest fade that the link uses."""
 
 _MAX_LOG_RATIO = 18.0
-_AMPLITUDE = math.sqrt(0.5)
 
 Bits = NDArray[np.uint8]
 Floats = NDArray[np.float32]
@@ -44,10 +44,16 @@ def pam_points(width: int) -> NDArray[np.float64]:
     return points / np.sqrt(2 * np.mean(points**2))
 
 
-@cache
-def _points_by_label(width: int) -> Floats:
+@lru_cache(maxsize=1024)
+def _points_by_label(width: int, loading: int) -> Floats:
     index = np.arange(1 << width)
-    return pam_points(width)[np.argsort(index ^ index >> 1)].astype(np.float32)
+    points = pam_points(width) * math.sqrt(dense_power(width, loading))
+    return points[np.argsort(index ^ index >> 1)].astype(np.float32)
+
+
+def dense_power(width: int, loading: int) -> float:
+    """The power of the real symbols that have `width` bits, over the mean of the slot."""
+    return width * DENSE_GROUP / loading
 
 
 def dense_bits(loading: int, symbols: int) -> int:
@@ -63,7 +69,7 @@ def spread_bits(loading: int, symbols: int) -> int:
 def map_dense(bits: Bits, loading: int, symbols: int) -> Samples:
     """Real symbol k is labelled by bits ⌊k·loading/32⌋ up to ⌊(k + 1)·loading/32⌋."""
     _check_count(bits, dense_bits(loading, symbols))
-    narrow, wide = (_points_by_label(width) for width in _widths(loading))
+    narrow, wide = (_points_by_label(width, loading) for width in _widths(loading))
     return _map_dense(bits, loading, narrow, wide, 2 * symbols).view(np.complex64)
 
 
@@ -75,12 +81,8 @@ def map_spread(bits: Bits, loading: int, symbols: int) -> Samples:
 
 def demap_dense(samples: Samples, loading: int, noise_variance: float) -> Floats:
     """The ratio of each bit of `map_dense`, the other bits of its symbol being unknown."""
-    noise_half_db = round(20 * math.log10(usable_variance(noise_variance)))
-    narrow, wide = (
-        # At an SNR of 6·width + 12 dB the points are ten deviations apart: less noise adds nothing.
-        _ratio_table(width, max(noise_half_db, -12 * width - 24))
-        for width in _widths(loading)
-    )
+    variance = usable_variance(noise_variance)
+    narrow, wide = (_scaled_table(width, loading, variance) for width in _widths(loading))
     return _demap_dense(real_symbols(samples), loading, *narrow, *wide)
 
 
@@ -109,6 +111,14 @@ def _widths(loading: int) -> tuple[int, int]:
 def _check_count(bits: Bits, needed: int) -> None:
     if bits.shape != (needed,):
         raise ValueError(f"these symbols take {needed} bits, not shape {bits.shape}")
+
+
+def _scaled_table(width: int, loading: int, noise_variance: float) -> tuple[Floats, float]:
+    power = dense_power(width, loading)
+    # At an SNR of 6·width + 12 dB the points are ten deviations apart: less noise adds nothing.
+    noise_half_db = max(round(20 * math.log10(noise_variance / power)), -12 * width - 24)
+    table, reach = _ratio_table(width, noise_half_db)
+    return table, reach * math.sqrt(power)
 
 
 @lru_cache(maxsize=256)
@@ -164,11 +174,17 @@ def _map_dense(bits: Bits, loading: int, narrow: Floats, wide: Floats, count: in
 
 
 @kernel()
+def _spread_amplitude(loading: int, repeats: int) -> float:
+    return math.sqrt(loading / (2 * SPREAD_GROUP * repeats))
+
+
+@kernel()
 def _map_spread(bits: Bits, loading: int, count: int) -> Floats:
     reals = np.zeros(count, np.float32)
     for j in range(bits.size):
-        for k in range(j * loading // SPREAD_GROUP, (j + 1) * loading // SPREAD_GROUP):
-            reals[k] = (2.0 * bits[j] - 1) * _AMPLITUDE
+        start, end = j * loading // SPREAD_GROUP, (j + 1) * loading // SPREAD_GROUP
+        for k in range(start, end):
+            reals[k] = (2.0 * bits[j] - 1) * _spread_amplitude(loading, end - start)
     return reals
 
 
@@ -205,10 +221,11 @@ def _demap_dense(
 def _demap_spread(reals: Floats, loading: int, noise_variance: float) -> Floats:
     ratios = np.empty(reals.size * SPREAD_GROUP // loading, np.float32)
     for j in range(ratios.size):
+        start, end = j * loading // SPREAD_GROUP, (j + 1) * loading // SPREAD_GROUP
         total = 0.0
-        for k in range(j * loading // SPREAD_GROUP, (j + 1) * loading // SPREAD_GROUP):
+        for k in range(start, end):
             if abs(reals[k]) <= MAX_SAMPLE:
                 total += reals[k]
-        log_ratio = -4 * _AMPLITUDE * total / noise_variance
+        log_ratio = -4 * _spread_amplitude(loading, end - start) * total / noise_variance
         ratios[j] = math.exp(min(max(log_ratio, -_MAX_LOG_RATIO), _MAX_LOG_RATIO))
     return ratios
