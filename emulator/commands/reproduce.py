@@ -1,0 +1,28 @@
+"""`fadekey reproduce`: the paper's tables and figures."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the page and its PNG and CSV files.")
+    ] = Path("reproduction"),
+) -> None:
+    """Recompute the paper's tables and figures, in a few minutes."""
+    from emulator.reproduce.page import PAGE_NAME
+    from emulator.reproduce.study import reproduce
+
+    items = reproduce(out, lambda line: print(line, file=sys.stderr, flush=True))
+    checks = [check for item in items.values() for check in item.checks]
+    for check in checks:
+        verdict = "met" if check.passed else "MISSED"
+        print(
+            f"{verdict}: {check.subject} (off by {check.difference:.2g}, limit {check.tolerance:g})"
+        )
+    print(out / PAGE_NAME)
+    if not all(check.passed for check in checks):
+        raise typer.Exit(1)

@@ -1,0 +1,40 @@
+"""Real runs, to lay over the ideal throughput curves."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import emulator
+from emulator import theory
+
+POINTS_DB = ((10, 0), (20, 0), (30, 0), (5, 10), (10, 10), (20, 10), (30, 10), (20, 20), (30, 20))
+SLOT_SYMBOLS = 10_000
+
+
+@dataclass(frozen=True)
+class Run:
+    bob_snr_db: float
+    eve_snr_db: float
+    outcome: str
+    secure_throughput: float
+    slots: int
+
+    @property
+    def delivered(self) -> bool:
+        return self.outcome == "delivered"
+
+
+def run_at(bob_snr_db: float, eve_snr_db: float, slots: int, seed: int) -> Run:
+    """Send the message that the paper's ideal protocol would fit into this many slots."""
+    ideal = theory.paper_throughput(bob_snr_db, eve_snr_db).secure
+    overrides = {
+        "seed": seed,
+        "channel.bob_snr_db": bob_snr_db,
+        "channel.eve_snr_db": eve_snr_db,
+        "channel.slot_symbols": SLOT_SYMBOLS,
+        "message.bytes": round(ideal * slots * SLOT_SYMBOLS / 8),
+    }
+    with tempfile.TemporaryDirectory(prefix="fadekey-") as folder:
+        report = emulator.run("rayleigh", overrides=overrides, out=Path(folder) / "run")
+    used = report.channel_uses // SLOT_SYMBOLS
+    return Run(bob_snr_db, eve_snr_db, report.outcome, report.secure_throughput, used)

@@ -1,0 +1,47 @@
+"""Which items there are, and how much simulation each gets."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from emulator.reproduce import exit_chart, page, runs, tables, throughputs
+from emulator.reproduce.item import Item
+
+SEED = 1
+EFFICIENCY_BLOCKS = 20
+TRAJECTORY_BLOCKS = 10
+TRAJECTORY_SYMBOLS = 204_800
+RUN_SLOTS = 1000
+
+
+def reproduce(out: Path, progress: Callable[[str], object]) -> dict[str, Item]:
+    """Compute every item and write it to `out`. Returns the items by the stem of their files."""
+
+    def rng() -> np.random.Generator:
+        return np.random.Generator(np.random.PCG64(SEED))
+
+    def with_real_runs() -> Item:
+        results = []
+        for number, (bob_db, eve_db) in enumerate(runs.POINTS_DB):
+            progress(f"  a real run, Bob at {bob_db} dB and Eve at {eve_db} dB")
+            results.append(runs.run_at(bob_db, eve_db, RUN_SLOTS, SEED + number))
+        return throughputs.against_capacity(results)
+
+    makers: dict[str, Callable[[], Item]] = {
+        "table-1": tables.table_1,
+        "table-2": lambda: tables.table_2(EFFICIENCY_BLOCKS, rng()),
+        "optimal-rates": tables.optimal_rates,
+        "exit-chart": lambda: exit_chart.exit_chart(TRAJECTORY_SYMBOLS, TRAJECTORY_BLOCKS, rng()),
+        "secure-throughput": with_real_runs,
+        "throughput-by-eta": throughputs.for_several_etas,
+        "imperfect-csi": lambda: throughputs.imperfect_csi(margin=0),
+        "imperfect-csi-margin": lambda: throughputs.imperfect_csi(margin=0.1),
+    }
+    page.claim(out, makers)
+    items = {}
+    for number, (name, make) in enumerate(makers.items(), 1):
+        progress(f"[{number}/{len(makers)}] {name}")
+        items[name] = make()
+    page.write(out, items)
+    return items
