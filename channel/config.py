@@ -1,0 +1,52 @@
+"""The channel's part of a scenario."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Faults:
+    """What goes wrong on Bob's link."""
+
+    erase_slots: tuple[int, ...] = ()
+    erase_probability: float = 0.0
+    corrupt_slots: tuple[int, ...] = ()
+    jam_bursts: tuple[tuple[int, int], ...] = ()
+    """(first slot, number of slots)"""
+    jam_db: float = 10.0
+    bob_gain_bias_db: float = 0.0
+    bob_gain_error_variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class ChannelConfig:
+    secret: str
+    model: Literal["awgn", "rayleigh", "rician", "trace"] = "rayleigh"
+    bob_snr_db: float = 20.0
+    eve_snr_db: float = 10.0
+    slot_symbols: int = 10_000
+    max_slots: int = 100_000
+    rician_k: float = 0.0
+    slot_correlation: float = 0.0
+    trace_file: str | None = None
+    """A .npy of complex gains [slot, (Bob, Eve)], with |gain|² the linear SNR."""
+    trace_loop: bool = False
+    estimated_antennas: int = 1
+    """How many of Eve's gains Alice is told of."""
+    error_variance: float = 0.0
+    eves: int = 1
+    antennas: int = 1
+    colluding: bool = False
+    hidden_gain_db: float = 0.0
+    eve_correlation: float = 0.0
+    eve_transmit_snr_db: float | None = None
+    stall_seconds: float = 120.0
+    faults: Faults = field(default_factory=Faults)
+
+
+def eve_roles(count: int) -> list[str]:
+    """
+    >>> eve_roles(3)
+    ['eve', 'eve2', 'eve3']
+    """
+    return ["eve", *(f"eve{number}" for number in range(2, count + 1))]

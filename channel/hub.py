@@ -1,0 +1,189 @@
+"""The channel as a state machine: frames in, frames and events out, with no sockets or clock.
+
+Alice is offered a slot only when every receiver is within a window of it, so nothing is dropped
+and memory is bounded. What she is offered never depends on what a receiver sent.
+"""
+
+import hashlib
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from channel import frames
+from channel.config import ChannelConfig, eve_roles
+from channel.fading import Fading, Gains
+from channel.frames import Ack, Csi, Done, End, Frame, Inject, ProtocolError, Samples, Transmit
+from channel.medium import Medium, Signal
+
+_WINDOW_SAMPLES = 640_000
+
+
+@dataclass(frozen=True)
+class SlotCarried:
+    slot: int
+    kind: str
+    bob_snr: float
+    eve_snrs: list[float]
+    estimated_eve_snr: float | None
+    fault: str
+    attacked: bool
+
+
+@dataclass(frozen=True)
+class AirQuiet:
+    cause: str
+    """`alice`, `max_slots` or `trace`."""
+    alice_tx_sha256: str
+
+
+Output = tuple[str, Frame] | SlotCarried | AirQuiet
+
+
+@dataclass
+class _Slot:
+    csi: Csi
+    gains: Gains
+    kind: str = "idle"
+    sent: Samples = field(default_factory=lambda: np.empty(0, np.complex64))
+    attacks: dict[str, Signal] = field(default_factory=dict)
+
+
+class Hub:
+    def __init__(self, config: ChannelConfig) -> None:
+        self._config = config
+        self._fading, self._medium = Fading(config), Medium(config)
+        self._eves = eve_roles(config.eves)
+        self.roles = ["alice", "bob", *self._eves]
+        self._active = config.eve_transmit_snr_db is not None
+        samples = config.slot_symbols * config.eves * config.antennas
+        self._window = min(256, max(2, _WINDOW_SAMPLES // samples))
+        self._limit = min(config.max_slots, self._fading.slots)
+        self._offered: deque[_Slot] = deque()  # Alice has their CSI
+        self._in_flight: deque[_Slot] = deque()  # Eve has heard them, and Bob has not
+        self._offers = self._sent = self._delivered = 0
+        self._answered = dict.fromkeys(self.roles[1:], 0)
+        self._digest = hashlib.sha256()
+        self._alice_done = False
+        self.ended = False
+
+    def start(self) -> Iterator[Output]:
+        for role in ("alice", *self._answered):
+            yield role, frames.Welcome(self._config.slot_symbols)
+        yield from self._advance()
+
+    def handle(self, role: str, frame: Frame) -> Iterator[Output]:
+        """Raises `ProtocolError`, having changed nothing, if `role` may not send this now."""
+        may_inject = self._active and role in self._eves
+        match frame:
+            case Transmit() if role == "alice" and not self._alice_done:
+                yield from self._transmit(frame)
+            case Done() if role == "alice":
+                self._alice_done = True
+            case Ack() if role != "alice":
+                self._check_answer(role, frame.slot)
+                self._answered[role] += 1
+            case Inject() if may_inject:
+                self._inject(role, frame)
+            case _:
+                raise ProtocolError(f"{role} may not send a {frames.name_of(frame)} frame")
+        yield from self._advance()
+
+    def drop(self, eve: str) -> None:
+        """Stop serving an Eve. Her link goes on being drawn, for the audit."""
+        del self._answered[eve]
+
+    def resume(self) -> Iterator[Output]:
+        """Go on after `drop`."""
+        return self._advance()
+
+    def awaited(self) -> str:
+        """The role that the run is waiting for."""
+        if self._offered and not self._alice_done:
+            return "alice"
+        candidates = [r for r in self._answered if r != "bob" or not self._in_flight]
+        return min(candidates, key=self._answered.__getitem__)
+
+    def _transmit(self, frame: Transmit) -> Iterator[Output]:
+        if not self._offered or frame.slot != self._sent:
+            raise ProtocolError(f"slot {frame.slot} was sent out of turn")
+        symbols = self._config.slot_symbols
+        allowed = {"idle": range(1), "random": range(symbols), "public": [symbols]}[frame.kind]
+        if frame.public_symbols not in allowed:
+            raise ProtocolError(f"a {frame.kind} slot has {frame.public_symbols} public symbols")
+        if frame.kind == "idle":
+            frames.unpack_samples(frame.samples, 0)
+            sent = np.zeros(symbols, np.complex64)
+        else:
+            sent = self._radiated(frame.samples)
+        self._digest.update(frame.samples)
+        slot = self._offered.popleft()
+        slot.kind, slot.sent = frame.kind, sent
+        self._in_flight.append(slot)
+        self._sent += 1
+        public = frame.samples[: 8 * frame.public_symbols]
+        overheard = self._medium.to_eves(frame.slot, slot.gains, sent, public)
+        yield from (p for p in zip(self._eves, overheard, strict=True) if p[0] in self._answered)
+
+    def _inject(self, eve: str, frame: Inject) -> None:
+        self._check_answer(eve, frame.slot)
+        if frame.samples:
+            slot = self._in_flight[frame.slot - self._delivered]
+            gain = self._medium.transmit_gain(slot.gains, self._eves.index(eve))
+            slot.attacks[eve] = Signal(gain, self._radiated(frame.samples), frame.pilot)
+        self._answered[eve] += 1
+
+    def _check_answer(self, role: str, slot: int) -> None:
+        heard = self._delivered if role == "bob" else self._sent
+        if slot != self._answered[role] or slot >= heard:
+            raise ProtocolError(f"slot {slot} was answered out of turn")
+
+    def _radiated(self, data: bytes) -> Samples:
+        samples = frames.unpack_samples(data, self._config.slot_symbols)
+        power = frames.mean_power(samples)
+        if power > frames.power_limit(len(samples)):
+            raise ProtocolError(f"a slot's mean power is {power:.3g}, over the limit of 1")
+        return samples
+
+    def _advance(self) -> Iterator[Output]:
+        if self.ended:
+            return
+        attackers = [eve for eve in self._eves if self._active and eve in self._answered]
+        while self._in_flight and all(self._answered[e] > self._delivered for e in attackers):
+            yield from self._deliver(self._in_flight.popleft())
+        if (self._alice_done or self._sent == self._limit) and not self._in_flight:
+            self.ended = True
+            yield AirQuiet(self._cause(), self._digest.hexdigest())
+            yield from ((role, End(self._sent)) for role in ("alice", *self._answered))
+            return
+        horizon = min(self._limit, min(self._answered.values()) + self._window)
+        while self._offers < horizon and not self._alice_done:
+            gains = self._fading.step()
+            self._offered.append(_Slot(self._medium.csi(self._offers, gains), gains))
+            self._offers += 1
+            yield "alice", self._offered[-1].csi
+
+    def _cause(self) -> str:
+        if self._sent < self._limit:
+            return "alice"
+        return "max_slots" if self._limit == self._config.max_slots else "trace"
+
+    def _deliver(self, slot: _Slot) -> Iterator[Output]:
+        medium, csi = self._medium, slot.csi
+        attacks = [slot.attacks[eve] for eve in self._eves if eve in slot.attacks]
+        frame, fault = medium.to_bob(csi.slot, Signal(slot.gains.bob, slot.sent, True), attacks)
+        estimate = sum(abs(gain) ** 2 for gain in csi.eve_gains)
+        self._delivered += 1
+        yield "bob", frame
+        yield SlotCarried(
+            slot=csi.slot,
+            kind=slot.kind,
+            bob_snr=abs(slot.gains.bob) ** 2 / medium.bob_noise_variance,
+            eve_snrs=medium.eve_snrs(slot.gains),
+            estimated_eve_snr=(
+                estimate * 10 ** (self._config.eve_snr_db / 10) if csi.eve_gains else None
+            ),
+            fault=fault,
+            attacked=bool(attacks),
+        )
