@@ -23,12 +23,12 @@ def cache_folder() -> Path:
         if root and _make_writable(Path(root, install)):
             return Path(root, install).absolute()
     # Cached kernels are code, so a folder in a shared place must be ours alone.
-    shared = Path(tempfile.gettempdir(), f"fadekey-{os.getuid()}-{install}")
-    if _make_writable(shared) and is_private(shared):
-        return shared
-    passing = tempfile.mkdtemp(prefix="fadekey-")
-    atexit.register(shutil.rmtree, passing, ignore_errors=True)
-    return Path(passing)
+    shared = Path(tempfile.gettempdir(), f"fadekey-cache-{os.getuid()}")
+    if not (_make_writable(shared) and is_private(shared)):
+        shared = Path(tempfile.mkdtemp(prefix="fadekey-"))
+        atexit.register(shutil.rmtree, shared, ignore_errors=True)
+    (shared / install).mkdir(exist_ok=True)
+    return shared / install
 
 
 def is_private(folder: Path) -> bool:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 KAPPA = 2.37
 REACH = 4.2
 """The points span at least this many deviations on either side of zero."""
-LEVELS_PER_DB = 4
+LEVELS_PER_DB = 8
 MAX_LEVEL = 60 * LEVELS_PER_DB
 
 
@@ -76,7 +76,7 @@ def level_for(snr: float) -> int | None:
     """The highest grid point at or below a linear SNR, or None below 0 dB.
 
     >>> level_for(100.0), level_for(99.0), level_for(0.9)
-    (80, 79, None)
+    (160, 159, None)
     """
     if snr < 1 - 1e-9:
         return None

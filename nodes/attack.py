@@ -1,0 +1,100 @@
+"""The interface for Eve's strategies, the built-in ones and users' own.
+
+An attack sees what Eve may see and nothing else. docs/adversaries.md has a worked example.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = ["Attack", "Block", "Radio", "Slot", "Transmission"]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One fading interval, as Eve has it."""
+
+    number: int
+    kind: Literal["random", "public", "idle"]
+    samples: NDArray[np.complex64]
+    """[antenna, symbol]: gains[antenna] · x + noise."""
+    gains: NDArray[np.complex128]
+    noise_variance: float
+    combined: NDArray[np.complex64]
+    """[symbol]: x + noise, after maximum-ratio combining."""
+    snr: float
+    """Of `combined`, linear."""
+    public: NDArray[np.complex64]
+    """Free of noise: the header of a random slot, the whole of a public one."""
+    bob_gain: complex
+    bob_noise_variance: float
+    transmit_gain: complex
+    """Of her own link to Bob, at full power."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """A block of real symbols, once its hint has been overheard."""
+
+    number: int
+    samples: NDArray[np.float32]
+    """[symbol]: a constellation point plus noise."""
+    noise_variances: NDArray[np.float64]
+    constellation_sizes: NDArray[np.int64]
+    """[symbol]: point i of M is at (i − (M − 1)/2) · spacing."""
+    spacings: NDArray[np.float64]
+    hint: bytes
+    indices: NDArray[np.uint16]
+    """[symbol]: her decoder's best guess."""
+    confirmed: bool
+    """Whether that guess matches Alice's tag."""
+
+
+@dataclass(frozen=True)
+class Transmission:
+    samples: NDArray[Any]
+    """[symbol]: a whole slot, of mean power at most 1."""
+    pilot: bool = False
+    """Imitate Alice's pilots: Bob then locks to Eve in slots where she is the stronger."""
+
+
+class Radio(Protocol):
+    """Eve's receiver, the same chain as Bob's."""
+
+    def listen(self, slot: Slot) -> None:
+        """Decode a slot: its `public` samples, and `combined` at `snr` where they are secret."""
+
+    @property
+    def heard_hint(self) -> bool:
+        """Whether the last slot given to `listen` carried part of a hint."""
+
+    def note(self, name: str, value: Any) -> None:
+        """Put a JSON value in the report."""
+
+
+class Attack:
+    """Listens and decodes. Subclass it and override any of the four hooks."""
+
+    receiver: Radio
+    options: Mapping[str, Any]
+    """The scenario's `eve.options`."""
+    rng: np.random.Generator
+    """Eve's own randomness, repeatable under the scenario's seed."""
+
+    def start(self) -> None:
+        """Called once, before the first slot."""
+
+    def on_slot(self, slot: Slot) -> Transmission | None:
+        """Called for each slot. What it returns reaches Bob within that same slot."""
+        self.receiver.listen(slot)
+        return None
+
+    def on_block(self, block: Block) -> NDArray[Any] | None:
+        """Called from `listen` for each block. Return indices to replace the decoder's guess."""
+        return None
+
+    def finish(self) -> None:
+        """Called once, after the last slot."""

@@ -1,0 +1,43 @@
+"""Step 3, privacy amplification, as both ends apply it to a block's labels."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.amplification import Family, extract, label_bits, seed_bytes
+from nodes.config import AliceConfig
+from nodes.hash_seed import SeedSender
+from nodes.randomness import Block
+from nodes.records import SeedRecord
+from nodes.secret_stream import SecretStream
+from nodes.shaping import constellation_at
+
+
+def block_bits(indices: NDArray[np.uint16], spans: Iterable[tuple[int, int]]) -> NDArray[np.uint8]:
+    """The hash's input: each index in as many bits as its constellation needs.
+
+    `spans` gives (level, symbols) for each slot's part of the block.
+    """
+    parts, start = [], 0
+    for level, symbols in spans:
+        parts.append(
+            label_bits(indices[start : start + symbols], constellation_at(level).label_bits)
+        )
+        start += symbols
+    return np.concatenate(parts)
+
+
+class BlockHasher:
+    """Alice's end, which also chooses the seed."""
+
+    def __init__(self, config: AliceConfig) -> None:
+        self.family = Family.TOEPLITZ if config.hash == "toeplitz" else Family.FIELD
+        reuse = self.family is Family.TOEPLITZ
+        self._seeds = SeedSender(SecretStream(config.secret, "hash seed"), reuse, config.redundancy)
+
+    def amplify(self, block: Block, key_bytes: int) -> tuple[bytes, int, list[SeedRecord]]:
+        """The key, the offset of its seed, and the seed records that have yet to be sent."""
+        bits = block_bits(block.indices, ((span.level, span.symbols) for span in block.spans))
+        offset, seed, news = self._seeds.provide(seed_bytes(self.family, len(bits), 8 * key_bytes))
+        return extract(self.family, bits, seed, 8 * key_bytes), offset, news

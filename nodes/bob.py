@@ -1,0 +1,33 @@
+"""Bob: has only noisy samples and his own gain, and keeps only keys that he has confirmed."""
+
+from collections.abc import Iterator
+
+from channel.frames import Ack, Receive, unpack_samples
+from nodes.config import BobConfig
+from nodes.link.header import decode_header
+from nodes.randomness import Heard
+from nodes.receiver import Receiver, equalise
+from nodes.reconciliation import Attempt
+from nodes.records import HintRecord
+
+
+class Bob(Receiver):
+    def __init__(self, config: BobConfig, slot_symbols: int) -> None:
+        super().__init__(config.shared_key, config.lose_frames)
+        self._slot_symbols = slot_symbols
+        self._fail_blocks = frozenset(config.fail_blocks)
+
+    def on_slot(self, frame: Receive) -> Iterator[object]:
+        heard = unpack_samples(frame.samples, self._slot_symbols)
+        samples, noise_variance = equalise(heard, frame.gain, frame.noise_variance)
+        if found := decode_header(samples, noise_variance):
+            header, body = found[0], samples[found[1] :]
+            yield from self.snapshot(frame.slot, header, body, noise_variance)
+            yield from self.take_slot(frame.slot, header, body, noise_variance)
+        yield Ack(frame.slot)
+
+    def on_end(self) -> Iterator[object]:
+        return self.finish()
+
+    def accept(self, hint: HintRecord, heard: list[Heard], attempt: Attempt) -> Attempt | None:
+        return attempt if attempt.confirmed and hint.block not in self._fail_blocks else None

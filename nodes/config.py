@@ -1,0 +1,64 @@
+"""Each node's part of a scenario: all that it knows before the first slot."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class SharedKey:
+    """The key that Alice and Bob share beforehand: a file, or a secret that is expanded."""
+
+    secret: str | None = None
+    file: str | None = None
+    offset_bytes: int = 0
+
+
+@dataclass(frozen=True)
+class EveModel:
+    """What Alice believes about Eve."""
+
+    mean_snr_db: float = 10.0
+    statistical: bool = False
+    antennas: int = 1
+    scattered_power: float = 1.0
+    error_variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class AliceConfig:
+    secret: str
+    message_file: str = ""
+    cipher: Literal["otp", "aes-gcm"] = "otp"
+    eta: float = 1.0
+    aes_key_bits: int = 256
+    redundancy: float = 0.01
+    codes: str = "long"
+    hash: Literal["toeplitz", "gf2n"] = "toeplitz"
+    key_length: Literal["finite", "paper"] = "finite"
+    epsilon: float = 1e-10
+    margin: float = 0.0
+    policy: Literal["adaptive", "threshold"] = "adaptive"
+    secrecy_threshold: float = 0.0
+    capacity_threshold: float = 0.0
+    patience_slots: int = 5000
+    steady_channel: bool = False
+    """Every slot is like the first, so there is no point in waiting for a better one."""
+    eve: EveModel = field(default_factory=EveModel)
+    shared_key: SharedKey | None = None
+
+
+@dataclass(frozen=True)
+class BobConfig:
+    shared_key: SharedKey | None = None
+    fail_blocks: tuple[int, ...] = ()
+    lose_frames: tuple[int, ...] = ()
+    capture: bool = False
+
+
+@dataclass(frozen=True)
+class EveConfig:
+    secret: str
+    strategy: str = "decode"
+    options: dict[str, Any] = field(default_factory=dict)
+    transmits: bool = False
+    capture: bool = False

@@ -1,0 +1,171 @@
+"""Eve: Bob's receiver on her own samples, with a noiseless copy of everything public."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel import frames
+from channel.frames import Ack, Inject, Overhear, ProtocolError, unpack_samples
+from nodes import events
+from nodes.attack import Attack, Block, Slot, Transmission
+from nodes.attack_loader import AttackError, blaming, load_attack
+from nodes.config import EveConfig
+from nodes.link.header import SlotKind, decode_header
+from nodes.randomness import Heard
+from nodes.receiver import NOISELESS, Receiver, equalise
+from nodes.reconciliation import Attempt
+from nodes.records import HintRecord
+from nodes.secret_stream import SecretStream
+from nodes.shaping import constellation_at
+from nodes.strategies import BUILT_IN
+
+
+class Eve:
+    def __init__(self, config: EveConfig, slot_symbols: int) -> None:
+        self._config, self._slot_symbols = config, slot_symbols
+        if config.strategy in BUILT_IN:
+            self._attack, self._file = BUILT_IN[config.strategy](), ""
+        else:
+            self._attack, self._file = load_attack(config.strategy)
+        self._radio = self._attack.receiver = _Radio(self._attack)
+        self._attack.options = config.options
+        seed = int.from_bytes(SecretStream(config.secret, "attack").read(32))
+        self._attack.rng = np.random.Generator(np.random.SFC64(seed))
+        with blaming(self._file):
+            self._attack.start()
+
+    def on_slot(self, frame: Overhear) -> Iterator[object]:
+        slot = self._observe(frame)
+        with blaming(self._file):
+            transmission = self._attack.on_slot(slot)
+        yield from self._radio.drain()
+        if transmission is None:
+            yield Ack(frame.slot)
+        else:
+            yield Inject(frame.slot, self._radiate(transmission), bool(transmission.pilot))
+
+    def on_end(self) -> Iterator[object]:
+        with blaming(self._file):
+            self._attack.finish()
+        yield from self._radio.drain()
+        yield from self._radio.finish()
+
+    def _observe(self, frame: Overhear) -> Slot:
+        symbols, gains = self._slot_symbols, np.array(frame.gains)
+        if not frame.gains or len(frame.public) > 8 * symbols:
+            raise ProtocolError("an overhear frame has no gains, or too many public samples")
+        samples = unpack_samples(frame.samples, len(gains) * symbols).reshape(len(gains), symbols)
+        public = unpack_samples(frame.public, len(frame.public) // 8)
+        norm = float(np.linalg.norm(gains))
+        weights = (gains.conj() / max(norm, 1e-30)).astype(np.complex64)
+        summed = (weights[:, None] * samples).sum(axis=0)
+        combined, noise_variance = equalise(summed, norm, frame.noise_variance)
+        kinds: dict[int, Literal["idle", "public"]] = {0: "idle", symbols: "public"}
+        return Slot(
+            number=frame.slot,
+            kind=kinds.get(len(public), "random"),
+            samples=samples,
+            gains=gains,
+            noise_variance=frame.noise_variance,
+            combined=combined,
+            snr=1 / noise_variance,
+            public=public,
+            bob_gain=frame.bob_gain,
+            bob_noise_variance=frame.bob_noise_variance,
+            transmit_gain=frame.transmit_gain,
+        )
+
+    def _radiate(self, transmission: object) -> bytes:
+        if not isinstance(transmission, Transmission):
+            raise AttackError("on_slot must return a Transmission or None")
+        if not self._config.transmits:
+            raise AttackError("on_slot transmitted, but eve.transmit_snr_db is not set")
+        try:
+            data = frames.pack_samples(transmission.samples)
+            power = frames.mean_power(unpack_samples(data, self._slot_symbols))
+        except (ProtocolError, TypeError, ValueError):
+            raise AttackError(f"a Transmission needs {self._slot_symbols} finite samples") from None
+        if power > frames.power_limit(self._slot_symbols):
+            raise AttackError(f"a Transmission's mean power is {power:.3g}, over the limit of 1")
+        return data
+
+
+class _Radio(Receiver):
+    """Unlike Bob, she makes a key from every block, confirmed or not, and tries it."""
+
+    def __init__(self, attack: Attack) -> None:
+        super().__init__()
+        self._attack = attack
+        self._events: list[object] = []
+        self.heard_hint = False
+
+    def listen(self, slot: Slot) -> None:
+        self.heard_hint = False
+        found = decode_header(slot.public, NOISELESS) if len(slot.public) else None
+        if not found:
+            return
+        header, head = found
+        body = np.ascontiguousarray(slot.combined[head:], np.complex64)
+        variance = 1 / max(slot.snr, 1e-12)
+        self._events += self.snapshot(slot.number, header, body, variance)
+        if header.kind is not SlotKind.RANDOM:
+            body, variance = slot.public[head:], NOISELESS
+        self._events += list(self.take_slot(slot.number, header, body, variance))
+        self.heard_hint |= header.kind is not SlotKind.RANDOM and self._reader.inside_hint
+
+    def note(self, name: str, value: Any) -> None:
+        plain = json.loads(json.dumps(value, allow_nan=False, default=_plain))
+        self._events.append(events.Note(str(name), plain))
+
+    def drain(self) -> list[object]:
+        """The events so far. That her wrong keys open nothing is no news, so those are left out."""
+        drained, self._events = self._events, []
+        return [event for event in drained if not isinstance(event, events.Rejected)]
+
+    def accept(self, hint: HintRecord, heard: list[Heard], attempt: Attempt) -> Attempt:
+        self.heard_hint = True
+        if type(self._attack).on_block is Attack.on_block:
+            return attempt
+        constellations = [constellation_at(each.level) for each in heard]
+        sizes = _by_symbol(heard, [each.size for each in constellations])
+        guess = self._attack.on_block(
+            Block(
+                number=hint.block,
+                samples=np.concatenate([each.samples for each in heard]),
+                noise_variances=_by_symbol(heard, [each.noise_variance for each in heard]),
+                constellation_sizes=sizes,
+                spacings=_by_symbol(heard, [each.spacing for each in constellations]),
+                hint=hint.payload,
+                indices=attempt.indices.copy(),
+                confirmed=attempt.confirmed,
+            )
+        )
+        if guess is None:
+            return attempt
+        guess = np.asarray(guess)
+        if guess.shape != sizes.shape or not ((guess >= 0) & (guess < sizes)).all():
+            raise AttackError("on_block must return an index in range for each symbol, or None")
+        confirmed = attempt.confirmed and np.array_equal(guess, attempt.indices)
+        return replace(attempt, indices=guess.astype(np.uint16), confirmed=confirmed)
+
+    def keyed(self, block: int, heard: list[Heard], key: bytes) -> Iterator[object]:
+        samples = np.concatenate([each.samples for each in heard])
+        yield events.BlockGuessed(
+            block=block,
+            key_sample=key[: events.KEY_SAMPLE_BYTES],
+            samples=samples[:: events.SAMPLE_STRIDE].astype("<f4").tobytes(),
+        )
+
+
+def _by_symbol(heard: list[Heard], values: Sequence[float]) -> NDArray[Any]:
+    return np.repeat(values, [len(each.samples) for each in heard])
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"a note cannot hold a {type(value).__name__}")

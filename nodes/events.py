@@ -1,0 +1,113 @@
+"""What the nodes report of their own work. Events go to a node's journal, never to another node."""
+
+from dataclasses import dataclass
+from typing import Any
+
+SAMPLE_STRIDE = 64
+"""Every so many symbols of a block are kept, for the audit to measure Eve's equivocation."""
+KEY_SAMPLE_BYTES = 4096
+"""So much of each key is kept, for the audit to compare with Eve's guess."""
+
+
+@dataclass(frozen=True)
+class Ended:
+    slots: int
+
+
+# Alice
+
+
+@dataclass(frozen=True)
+class BlockDistilled:
+    block: int
+    slot: int
+    spans: list[tuple[int, int, int]]
+    """(slot, level, real symbols) for each slot that gave to the block."""
+    disclosed_bits: int
+    key_bits: int
+    spent_bits: int
+    key_sha256: str
+    key_sample: bytes
+    index_sample: bytes
+    message_share: float
+    """How much of the message has been encrypted so far."""
+
+
+@dataclass(frozen=True)
+class AliceFinished:
+    gave_up: str
+    """Why she stopped early; empty if she did not."""
+    message_sha256: str
+    header_symbols: dict[str, int]
+    """By the kind of slot."""
+    public_bytes: dict[str, int]
+    """By purpose, over all the frames that were queued."""
+    public_bits_sent: int
+    shared_key_bytes: int
+
+
+# Bob and Eve
+
+
+@dataclass(frozen=True)
+class BlockReceived:
+    block: int
+    failure: str
+    """Empty if the block was confirmed and its key made."""
+    iterations: int
+    key_sha256: str
+
+
+@dataclass(frozen=True)
+class BlockGuessed:
+    """Eve's evidence on one block."""
+
+    block: int
+    key_sample: bytes
+    samples: bytes
+    """float32, in units of the constellation."""
+
+
+@dataclass(frozen=True)
+class Rejected:
+    what: str
+    number: int
+    """Of the slot, frame or block."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Some equalised samples, for the report's constellation plots."""
+
+    slot: int
+    kind: str
+    snr: float
+    samples: bytes
+
+
+@dataclass(frozen=True)
+class Plaintext:
+    offset: int
+    data: bytes
+
+
+@dataclass(frozen=True)
+class MessageVerified:
+    sha256: str
+
+
+@dataclass(frozen=True)
+class ReceiverFinished:
+    message_bytes: int | None
+    """None if no ciphertext could be opened."""
+    recovered_bytes: int
+    missing: list[tuple[int, int]]
+    """Half-open byte ranges."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """A finding of a user's attack."""
+
+    name: str
+    value: Any

@@ -1,0 +1,89 @@
+"""Records laid across the public link's fixed-size frames, and read back in spite of losses.
+
+A frame is two bytes, then record bytes, then a tag if it is authenticated. The top bit of the two
+says whether it is; the rest points at the first record that starts in the frame. A zero byte where
+a record would start fills the rest of the frame.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from nodes import records
+from nodes.authentication import TAG_BYTES, frame_tag, is_authentic
+from nodes.config import SharedKey
+from nodes.events import Rejected
+from nodes.link.pipe import FRAME_BYTES
+from nodes.records import HintRecord, Record
+
+_AUTHENTICATED = 0x8000
+_NO_START = 0x7FFF
+
+
+def room_bytes(authenticated: bool) -> int:
+    return FRAME_BYTES - 2 - TAG_BYTES * authenticated
+
+
+def lay_out(packed: Sequence[bytes], authenticated: bool) -> list[bytes]:
+    """Frames, less their tags, that hold these records and no others. No records give one frame."""
+    room, data = room_bytes(authenticated), b"".join(packed)
+    starts: dict[int, int] = {}
+    offset = 0
+    for record in packed:
+        starts.setdefault(offset // room, offset % room)
+        offset += len(record)
+    return [
+        (starts.get(index, _NO_START) | _AUTHENTICATED * authenticated).to_bytes(2)
+        + data[index * room : (index + 1) * room].ljust(room, b"\0")
+        for index in range(max(1, -(-len(data) // room)))
+    ]
+
+
+def seal(frame: bytes, number: int, shared_key: SharedKey | None) -> bytes:
+    return frame + frame_tag(shared_key, number, frame) if shared_key else frame
+
+
+class RecordReader:
+    def __init__(self, shared_key: SharedKey | None) -> None:
+        self._shared_key = shared_key
+        self._next_number = 0
+        self._partial = bytearray()
+
+    @property
+    def inside_hint(self) -> bool:
+        return self._partial[:1] == bytes([HintRecord.TYPE])
+
+    def read(self, number: int, frame: bytes) -> Iterator[Record | Rejected]:
+        pointer = int.from_bytes(frame[:2])
+        end = 2 + room_bytes(bool(pointer & _AUTHENTICATED))
+        if self._shared_key and not is_authentic(
+            self._shared_key, number, frame[:end], frame[end:]
+        ):
+            yield Rejected("public frame that fails authentication", number)
+            return
+        if number < self._next_number:
+            yield Rejected("replayed public frame", number)
+            return
+        if number > self._next_number:
+            self._partial.clear()
+        self._next_number = number + 1
+        data, start = frame[2:end], pointer & _NO_START
+        if self._partial:
+            self._partial += data[:start]
+            yield from self._drain(number)
+        if start < len(data):
+            self._partial = bytearray(data[start:])
+            yield from self._drain(number)
+
+    def _drain(self, number: int) -> Iterator[Record | Rejected]:
+        partial = self._partial
+        while partial and partial[0]:
+            if len(partial) < records.PREFIX_BYTES:
+                return
+            size = records.packed_size(partial)
+            if size > records.MAX_RECORD_BYTES:
+                yield Rejected("oversize record", number)
+                break
+            if len(partial) < size:
+                return
+            yield records.parse(bytes(partial[:size])) or Rejected("unknown record", number)
+            del partial[:size]
+        partial.clear()

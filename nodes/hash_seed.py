@@ -1,0 +1,84 @@
+"""The public seed of the hash: a stream of random bytes, sent in erasure-coded pieces.
+
+Toeplitz hashing is a strong extractor, so every block reuses the start of the stream, and Alice
+extends it only when a block needs more than was sent. The paper's family takes fresh bytes a block.
+"""
+
+import math
+
+from nodes.erasure import MAX_OBJECT_BYTES, SymbolSink, SymbolSource
+from nodes.records import SeedRecord
+from nodes.secret_stream import SecretStream
+
+_RECORD_SYMBOLS = 8
+_HEADROOM = 1.1
+_GUARD_SYMBOLS = 64
+"""Repair symbols that outlast the loss of five frames in a row, about one slot."""
+_MAX_HELD_BYTES = 4 * MAX_OBJECT_BYTES
+_MAX_HELD_PIECES = 256
+
+
+class SeedSender:
+    def __init__(self, stream: SecretStream, reuse: bool, redundancy: float) -> None:
+        self._stream, self._reuse, self._redundancy = stream, reuse, redundancy
+        self._seed = b""
+        self._sent_bytes = 0
+
+    def provide(self, size_bytes: int) -> tuple[int, bytes, list[SeedRecord]]:
+        """A block's seed offset and seed, and the records that Bob still lacks for it."""
+        if not self._reuse:
+            offset, seed = self._sent_bytes, self._stream.read(size_bytes)
+            return offset, seed, self._records(seed, protect=False)
+        news = []
+        if size_bytes > len(self._seed):
+            piece = self._stream.read(math.ceil(size_bytes * _HEADROOM) - len(self._seed))
+            self._seed += piece
+            news = self._records(piece, protect=self._redundancy > 0)
+        return 0, self._seed[:size_bytes], news
+
+    def _records(self, piece: bytes, protect: bool) -> list[SeedRecord]:
+        source = SymbolSource(piece)
+        count = source.source_symbols
+        if protect:  # every block hangs on it, so it gets more than the message's share
+            count += math.ceil(count * min(4 * self._redundancy, 1 + self._redundancy))
+            count += _GUARD_SYMBOLS
+        offset = self._sent_bytes
+        self._sent_bytes += len(piece)
+        return [
+            SeedRecord(
+                offset,
+                len(piece),
+                first,
+                source.symbols(first, min(_RECORD_SYMBOLS, count - first)),
+            )
+            for first in range(0, count, _RECORD_SYMBOLS)
+        ]
+
+
+class SeedStore:
+    def __init__(self) -> None:
+        self._pieces: dict[int, bytes] = {}
+        self._open: tuple[int, SymbolSink] | None = None
+
+    def add(self, record: SeedRecord) -> None:
+        if record.offset in self._pieces or not 0 < record.piece_bytes <= MAX_OBJECT_BYTES:
+            return
+        opened = self._open
+        if not opened or (opened[0], opened[1].size_bytes) != (record.offset, record.piece_bytes):
+            opened = self._open = record.offset, SymbolSink(record.piece_bytes)
+        if piece := opened[1].add(record.first_symbol, record.payload):
+            self._pieces[record.offset], self._open = piece, None
+            while (
+                len(self._pieces) > _MAX_HELD_PIECES
+                or sum(map(len, self._pieces.values())) > _MAX_HELD_BYTES
+            ):
+                del self._pieces[next(iter(self._pieces))]
+
+    def get(self, offset: int, size_bytes: int) -> bytes | None:
+        """The seed that starts where a piece does, or None if part of it never arrived."""
+        seed = b""
+        while len(seed) < size_bytes:
+            if offset + len(seed) not in self._pieces:
+                return None
+            seed += self._pieces[offset + len(seed)]
+        return seed[:size_bytes]

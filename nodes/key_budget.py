@@ -1,0 +1,61 @@
+"""Alice's reckoning of what a slot is worth and how long a block's key may be."""
+
+import math
+from collections.abc import Sequence
+
+from channel.frames import Csi, ProtocolError
+from nodes.config import AliceConfig
+from nodes.entropy import shannon_entropy
+from nodes.key_length import (
+    Belief,
+    KnownSnr,
+    Span,
+    extractable_bits,
+    finite_length_bits,
+    paper_length_bits,
+)
+from nodes.shaping import LEVELS_PER_DB, level_for
+
+
+class KeyBudget:
+    def __init__(self, config: AliceConfig, block_symbols: int, disclosed_bits: int) -> None:
+        self._config, self._block_symbols = config, block_symbols
+        self._deducted_bits = disclosed_bits + config.margin * block_symbols / 2
+        self._bound = paper_length_bits if config.key_length == "paper" else finite_length_bits
+        # A block's bound is about n·(C_M − C_W) plus a constant, which is found here once.
+        level, bob_snr, eve_snr = 20 * LEVELS_PER_DB, 100.0, 10.0
+        bound = self._bound([Span(0, level, block_symbols, KnownSnr(eve_snr))], config.epsilon)
+        shortfall = block_symbols * shannon_entropy(level, eve_snr) - bound
+        self._offset_bits = block_symbols * shannon_entropy(level, bob_snr) - shortfall
+
+    def level(self, bob_snr: float) -> int | None:
+        level = level_for(bob_snr)
+        if level is not None and self._config.eve.statistical:
+            level -= level % (LEVELS_PER_DB // 2)  # each level in use costs a table
+        return level
+
+    def belief(self, csi: Csi) -> Belief:
+        model = self._config.eve
+        if model.statistical:
+            from nodes.eve_statistics import UncertainSnr  # loads scipy
+
+            return UncertainSnr.given(model, csi.eve_gains)
+        if not csi.eve_gains:
+            raise ProtocolError("a csi frame has no estimate of Eve's gain")
+        return KnownSnr(sum(abs(g) ** 2 for g in csi.eve_gains) * 10 ** (model.mean_snr_db / 10))
+
+    def key_rate(self, level: int, eve: Belief, symbols: int) -> float:
+        """Key bits a real symbol in a block made of slots like this one: a guide for scheduling."""
+        block = self._block_symbols
+        if self._config.eve.statistical:
+            symbols = min(symbols, block)
+            entropy = eve.entropy_bits(level, symbols) * (block / symbols)
+            bits = extractable_bits(entropy, self._config.epsilon)
+        else:
+            advantage = (1 + 10 ** (level / LEVELS_PER_DB / 10)) / (1 + eve.snr)
+            bits = block * math.log2(advantage) / 2 + self._offset_bits
+        return (bits - self._deducted_bits) / block
+
+    def key_bytes(self, spans: Sequence[Span]) -> int:
+        bits = self._bound(spans, self._config.epsilon) - self._deducted_bits
+        return max(0, math.floor(bits / 8))

@@ -1,0 +1,59 @@
+"""How many secret bits a block can yield. docs/security.md derives the formulas."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.entropy import ORDERS, renyi_entropies, shannon_entropy
+
+
+class Belief(Protocol):
+    """What is known of Eve's SNR in one slot."""
+
+    @property
+    def snr(self) -> float:
+        """Its value, or its mean."""
+
+    def entropy_bits(self, level: int, symbols: int) -> NDArray[np.float64]:
+        """H_a of so many real symbols of the slot given all that Eve has, for each order a."""
+
+
+@dataclass(frozen=True)
+class KnownSnr:
+    snr: float
+
+    def entropy_bits(self, level: int, symbols: int) -> NDArray[np.float64]:
+        return symbols * renyi_entropies(level, self.snr)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The real symbols that one slot gives to one block."""
+
+    slot: int
+    level: int
+    symbols: int
+    eve: Belief
+
+
+def extractable_bits(entropy_bits: NDArray[np.float64], epsilon: float) -> float:
+    """max over a of H_a − a/(a−1) · log2(3/(2ε)): the leftover hash lemma for distance ε."""
+    return float(np.max(entropy_bits - ORDERS / (ORDERS - 1) * math.log2(1.5 / epsilon)))
+
+
+def finite_length_bits(spans: Iterable[Span], epsilon: float) -> float:
+    """The provable key length, before the disclosed bits are taken off."""
+    entropy = np.zeros(len(ORDERS))
+    for span in spans:
+        entropy += span.eve.entropy_bits(span.level, span.symbols)
+    return extractable_bits(entropy, epsilon)
+
+
+def paper_length_bits(spans: Iterable[Span], epsilon: float) -> float:
+    """The paper's asymptotic n·H(X|Z) − 2s − 2 − r₀ with s = r₀ = log2(1/ε), likewise."""
+    entropy = sum(span.symbols * shannon_entropy(span.level, span.eve.snr) for span in spans)
+    return entropy - 3 * math.ceil(-math.log2(epsilon)) - 2

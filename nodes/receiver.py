@@ -1,0 +1,148 @@
+"""The receiving chain that Bob and Eve share: slots in, keys and plaintext out."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel.frames import Samples, pack_samples
+from nodes import events
+from nodes.amplification import Family, extract, seed_bytes
+from nodes.block_hash import block_bits
+from nodes.config import SharedKey
+from nodes.decryption import Decryptor
+from nodes.framing import RecordReader
+from nodes.hash_seed import SeedStore
+from nodes.key_store import BlockKey
+from nodes.link.header import Header, SlotKind
+from nodes.link.pipe import FrameReceiver
+from nodes.randomness import Heard, SamplePool
+from nodes.reconciliation import Attempt, Reconciler, Stretch, reconciler_for
+from nodes.records import DataRecord, HintRecord, SeedRecord
+from nodes.shaping import MAX_LEVEL, constellation_at
+
+NOISELESS = 1e-9
+"""The noise variance to decode an exact copy with."""
+_SNAPSHOT_SAMPLES = 1500
+_LARGEST_SAMPLE = 1e12
+
+
+def equalise(samples: Samples, weight: complex, noise_variance: float) -> tuple[Samples, float]:
+    """Divide by a gain, however deep the fade: the result stays finite."""
+    if abs(weight) < 1 / _LARGEST_SAMPLE:
+        return np.zeros_like(samples), _LARGEST_SAMPLE
+    with np.errstate(all="ignore"):
+        parts = (samples * (1 / weight)).view(np.float32)
+    if not np.abs(parts).max() < _LARGEST_SAMPLE:
+        return np.zeros_like(samples), _LARGEST_SAMPLE
+    variance = min(max(noise_variance / abs(weight) ** 2, 1e-12), _LARGEST_SAMPLE)
+    return parts.view(np.complex64), variance
+
+
+class Receiver:
+    """Subclasses decide what to do with a block that the decoder has tried."""
+
+    def __init__(
+        self, shared_key: SharedKey | None = None, lose_frames: Sequence[int] = ()
+    ) -> None:
+        self._pool = SamplePool()
+        self._frames = FrameReceiver()
+        self._lose_frames = frozenset(lose_frames)
+        self._reader = RecordReader(shared_key)
+        self._seeds = SeedStore()
+        self._decryptor = Decryptor()
+        self._next_block = 0
+        self._pictured: set[str] = set()
+
+    def accept(self, hint: HintRecord, heard: list[Heard], attempt: Attempt) -> Attempt | None:
+        """The symbols to make a key from, if any."""
+        raise NotImplementedError
+
+    def keyed(self, block: int, heard: list[Heard], key: bytes) -> Iterator[object]:
+        """Further events on a block whose key has been made."""
+        return iter(())
+
+    def take_slot(
+        self, slot: int, header: Header, body: Samples, noise_variance: float
+    ) -> Iterator[object]:
+        """`body` is the slot after its header, equalised."""
+        if header.kind is not SlotKind.RANDOM:
+            for number, frame in self._frames.feed(header, body, noise_variance):
+                if frame is None or number in self._lose_frames:
+                    yield events.Rejected("undecodable public frame", number)
+                else:
+                    yield from self._take_frame(number, frame)
+        elif header.parameter > MAX_LEVEL or not len(body):
+            yield events.Rejected("malformed slot header", slot)
+        elif not self._pool.add(header.position, header.parameter, body, noise_variance):
+            yield events.Rejected("replayed random slot", slot)
+
+    def snapshot(
+        self, slot: int, header: Header, body: Samples, noise_variance: float
+    ) -> Iterator[events.Snapshot]:
+        """A picture of the first random slot and of the first public one."""
+        kind = "random" if header.kind is SlotKind.RANDOM else "public"
+        if kind not in self._pictured:
+            self._pictured.add(kind)
+            samples = pack_samples(body[:_SNAPSHOT_SAMPLES])
+            yield events.Snapshot(slot, kind, 1 / noise_variance, samples)
+
+    def finish(self) -> Iterator[object]:
+        return self._decryptor.finish()
+
+    def _take_frame(self, number: int, frame: bytes) -> Iterator[object]:
+        for record in self._reader.read(number, frame):
+            match record:
+                case SeedRecord():
+                    self._seeds.add(record)
+                case HintRecord():
+                    yield from self._take_hint(record)
+                case DataRecord():
+                    yield from self._decryptor.decrypt(record)
+                case _:
+                    yield record
+
+    def _take_hint(self, hint: HintRecord) -> Iterator[object]:
+        reconciler = _reconciler_named_in(hint)
+        if reconciler is None or hint.block < self._next_block:
+            what = "hint for an earlier block" if reconciler else "malformed hint"
+            yield events.Rejected(what, hint.block)
+            return
+        self._next_block = hint.block + 1
+        heard = self._pool.take(hint.start, reconciler.block_symbols)
+        if heard is None:
+            yield events.BlockReceived(hint.block, "a slot of it was lost", 0, "")
+            return
+        stretches = [Stretch(constellation_at(h.level), h.samples, h.noise_variance) for h in heard]
+        attempt = reconciler.recover(stretches, hint.payload)
+        accepted = self.accept(hint, heard, attempt)
+        key = self._amplify(hint, heard, accepted.indices) if accepted else None
+        failure = "" if accepted and accepted.confirmed else "reconciliation failed"
+        if key is None:
+            failure = failure or "its hash seed was lost"
+        else:
+            self._decryptor.add_key(BlockKey(hint.block, key))
+            yield from self.keyed(hint.block, heard, key)
+        digest = hashlib.sha256(key).hexdigest() if key else ""
+        yield events.BlockReceived(hint.block, failure, attempt.iterations, digest)
+
+    def _amplify(
+        self, hint: HintRecord, heard: list[Heard], indices: NDArray[np.uint16]
+    ) -> bytes | None:
+        bits = block_bits(indices, ((each.level, len(each.samples)) for each in heard))
+        family, key_bits = Family(hint.family), 8 * hint.key_bytes
+        if key_bits > len(bits):
+            return None
+        seed = self._seeds.get(hint.seed_offset, seed_bytes(family, len(bits), key_bits))
+        return extract(family, bits, seed, key_bits) if seed else None
+
+
+def _reconciler_named_in(hint: HintRecord) -> Reconciler | None:
+    """None unless the hint is well formed."""
+    try:
+        reconciler = reconciler_for(hint.code_set)
+        Family(hint.family)
+    except ValueError:
+        return None
+    return reconciler if len(hint.payload) == reconciler.hint_bytes and hint.key_bytes else None

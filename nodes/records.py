@@ -1,0 +1,84 @@
+"""The three records that make up Alice's public data. All integers are big-endian."""
+
+import struct
+from dataclasses import astuple, dataclass
+from typing import Any, ClassVar
+
+MAX_RECORD_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class _Record:
+    TYPE: ClassVar[int]
+    HEAD: ClassVar[struct.Struct]
+
+    def head(self) -> bytes:
+        """Every field but the last, which is the payload."""
+        return self.HEAD.pack(*astuple(self)[:-1])
+
+
+@dataclass(frozen=True)
+class SeedRecord(_Record):
+    """Erasure-coded symbols of the piece of the hash seed that starts at `offset`."""
+
+    TYPE, HEAD = 1, struct.Struct(">QII")
+    offset: int
+    piece_bytes: int
+    first_symbol: int
+    payload: bytes
+
+
+@dataclass(frozen=True)
+class HintRecord(_Record):
+    """How to reconcile one block and hash it to a key."""
+
+    TYPE, HEAD = 2, struct.Struct(">IHQBQI")
+    block: int
+    code_set: int
+    start: int
+    family: int
+    seed_offset: int
+    key_bytes: int
+    payload: bytes
+
+
+@dataclass(frozen=True)
+class DataRecord(_Record):
+    """Encrypted erasure-coded symbols of one group of the message."""
+
+    TYPE, HEAD = 3, struct.Struct(">QHIIIBI")
+    message_bytes: int
+    group: int
+    first_symbol: int
+    block: int
+    key_offset: int
+    cipher: int
+    rekey_bytes: int
+    payload: bytes
+
+
+Record = SeedRecord | HintRecord | DataRecord
+_TYPES: dict[int, type[Record]] = {kind.TYPE: kind for kind in (SeedRecord, HintRecord, DataRecord)}
+PREFIX_BYTES = 4
+
+
+def pack(record: Record) -> bytes:
+    """One byte of type, three of length, then the head and the payload."""
+    body = record.head() + record.payload
+    return bytes([record.TYPE]) + len(body).to_bytes(3) + body
+
+
+def packed_size(prefix: bytes | bytearray) -> int:
+    return PREFIX_BYTES + int.from_bytes(prefix[1:PREFIX_BYTES])
+
+
+def parse(data: bytes) -> Record | None:
+    """One whole packed record; None if its type is unknown or it is too short."""
+    kind = _TYPES.get(data[0])
+    if kind is None or len(data) < PREFIX_BYTES + kind.HEAD.size:
+        return None
+    fields: tuple[Any, ...] = (
+        *kind.HEAD.unpack_from(data, PREFIX_BYTES),
+        data[PREFIX_BYTES + kind.HEAD.size :],
+    )
+    return kind(*fields)
