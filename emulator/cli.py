@@ -1,10 +1,16 @@
 """The `fadekey` command."""
 
+import functools
+import io
+import signal
 import sys
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 import typer
 
-from emulator.errors import InputError
+from emulator.commands import keygen, node, report, run, scenarios, split, theory
+from emulator.errors import InputError, RunError, printable
 
 app = typer.Typer(
     help="Emulate information-theoretic key agreement over fading radio links.",
@@ -15,9 +21,43 @@ app = typer.Typer(
 )
 
 
+def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
+    """typer would swallow the interruption, and with it the word on what was kept."""
+
+    @functools.wraps(command)
+    def guarded(*arguments: Any, **options: Any) -> None:
+        try:
+            command(*arguments, **options)
+        except KeyboardInterrupt as interruption:
+            _stop("; ".join(["interrupted", *map(str, interruption.args)]), 130)
+
+    return guarded
+
+
+for _module in (run, scenarios, theory, node, split, keygen, report):
+    _name = _module.__name__.rpartition(".")[2]
+    if hasattr(_module, "app"):
+        app.add_typer(_module.app, name=_name)
+    else:
+        app.command(_name)(_interruptible(_module.command))
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    print(f"fadekey: {printable(message)}", file=sys.stderr)
+    sys.exit(status)
+
+
 def main() -> None:
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except InputError as error:
-        print(f"fadekey: {error}", file=sys.stderr)
-        sys.exit(2)
+        _stop(str(error), 2)
+    except RunError as error:
+        _stop(str(error), 3)
+    except OSError as error:
+        _stop(f"{error.filename or 'input or output'}: {error.strerror or error}", 3)

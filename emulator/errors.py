@@ -1,5 +1,18 @@
-"""The error that users see as one line and exit status 2."""
+"""The errors that users see as one line."""
 
 
 class InputError(ValueError):
-    """Bad input, found before any work starts. The message names the cause and the fix."""
+    """Bad input, found before any work starts: exit status 2. The message names the cause."""
+
+
+class RunError(RuntimeError):
+    """The work began and could not be finished or written down: one line and exit status 3."""
+
+
+def printable(text: str) -> str:
+    r"""One line with no control characters, whatever a user or a peer put in it.
+
+    >>> printable("a\n\x1b[2Jb")
+    'a\\n\\x1b[2Jb'
+    """
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

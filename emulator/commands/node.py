@@ -1,0 +1,53 @@
+"""`fadekey node`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emulator.commands.options import Settings
+
+
+def command(
+    role: Annotated[str, typer.Argument(help="alice, bob, eve (eve2, ...) or channel.")],
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO|PART]",
+            help="A scenario, or the role's part.json. Default: the file in FADEKEY_CONFIG.",
+        ),
+    ] = None,
+    endpoint: Annotated[
+        str,
+        typer.Option(metavar="ADDRESS", envvar="FADEKEY_ENDPOINT", help="Where the channel is."),
+    ] = "tcp://127.0.0.1:5710",
+    keys: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="CURVE keys; needed beyond this machine.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder; the role writes DIR/ROLE.")
+    ] = None,
+    wait: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", min=1, envvar="FADEKEY_JOIN_SECONDS", help="For the others to start."
+        ),
+    ] = 600,
+    settings: Settings = None,
+) -> None:
+    """Run one role by itself. The roles may start in any order."""
+    from emulator.errors import printable
+    from emulator.launch.hosts import play
+    from emulator.scenario.loading import parse_setting
+
+    status = play(
+        role,
+        source,
+        dict(map(parse_setting, settings or ())),
+        endpoint=endpoint,
+        key_folder=keys,
+        out=out,
+        join_seconds=wait,
+        notify=lambda text: typer.echo(printable(text), err=True),
+    )
+    raise typer.Exit(status)

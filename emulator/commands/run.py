@@ -1,0 +1,31 @@
+"""`fadekey run`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emulator.commands.options import AsJson, ScenarioArgument, Settings
+
+
+def command(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: under runs/.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send a message from Alice to Bob, with Eve listening.
+
+    Exit status: 0 the scenario's expectation held, 1 it did not, 2 bad input, 3 a process failed.
+    """
+    from emulator import terminal
+    from emulator.running import execute
+    from emulator.scenario.loading import load_scenario, parse_setting
+
+    resolved = load_scenario(scenario, dict(map(parse_setting, settings or ())))
+    with terminal.RunProgress() as progress:
+        report, folder = execute(resolved, out, progress.update, progress.notify)
+    terminal.show_report(report, resolved, folder, as_json)
+    raise typer.Exit(report.exit_status)

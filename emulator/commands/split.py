@@ -1,0 +1,25 @@
+"""`fadekey split`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emulator.commands.options import ScenarioArgument, Settings
+
+
+def command(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: under runs/.")
+    ] = None,
+) -> None:
+    """Write each role's own part of a scenario, to hand to its host."""
+    from emulator.launch.hosts import PART_NAME, split
+    from emulator.scenario.loading import load_scenario, parse_setting
+
+    folder = split(load_scenario(scenario, dict(map(parse_setting, settings or ()))), out)
+    print(
+        f"Give each host its role's folder in {folder}; it runs `fadekey node ROLE ROLE/{PART_NAME}`."
+    )

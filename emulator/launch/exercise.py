@@ -1,0 +1,22 @@
+"""Calls every kernel that a run may need, so that numba compiles and caches it."""
+
+import io
+from dataclasses import replace
+
+from channel.config import ChannelConfig
+from emulator.loopback import run_in_memory
+from nodes.config import AliceConfig, BobConfig, EveConfig, EveModel
+
+
+def exercise_kernels() -> None:
+    alice = AliceConfig("warm-up", codes="short", redundancy=0, eve=EveModel(mean_snr_db=0))
+    channel = ChannelConfig("warm-up", model="awgn", eve_snr_db=0, max_slots=40)
+    # Dense and spread public slots, both hash families, blocks that decode and blocks that fail.
+    for bob_snr_db, hasher in ((20, alice), (3, replace(alice, hash="gf2n"))):
+        parts = {
+            "channel": replace(channel, bob_snr_db=bob_snr_db),
+            "alice": hasher,
+            "bob": BobConfig(),
+            "eve": EveConfig("warm-up"),
+        }
+        run_in_memory(parts, io.BytesIO(b"warm-up"))

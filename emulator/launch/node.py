@@ -1,0 +1,109 @@
+"""One of our roles as a process: its state machine, its socket and its folder."""
+
+import asyncio
+import contextlib
+import resource
+import sys
+from pathlib import Path
+from typing import Any
+
+from channel import process
+from channel.config import ChannelConfig
+from channel.hub import AirQuiet, SlotCarried
+from channel.sockets import CurveKeys, RunAborted
+from emulator.launch.lifeline import Lifeline
+from emulator.results.journal import Closed, Failed, Journal
+from emulator.results.message_file import MessageFile
+from emulator.scenario.parts import Part
+from nodes import events, runner
+from nodes.attack_loader import AttackError
+from nodes.config import AliceConfig, BobConfig, EveConfig
+
+
+def failure_of(role: str, error: BaseException) -> tuple[str, str]:
+    """The role at fault, and what it did, in words that follow its name."""
+    if isinstance(error, RunAborted):
+        return error.culprit, error.reason
+    if isinstance(error, AttackError):
+        return role, f"failed in the user's attack: {error}"
+    if isinstance(error, OSError) and error.strerror:
+        where = f" ({error.filename})" if error.filename else ""
+        return role, f"could not use its files{where}: {error.strerror}"
+    if isinstance(error, KeyboardInterrupt):
+        return role, "was interrupted"
+    return role, f"failed: {type(error).__name__}: {error}"
+
+
+class Node:
+    def __init__(
+        self, role: str, part: Part, folder: Path, lifeline: Lifeline | None = None
+    ) -> None:
+        self._role, self._part, self._folder, self._lifeline = role, part, folder, lifeline
+        self._journal = Journal(folder, role)
+        self._message = MessageFile(folder, keep_fragments=isinstance(part, EveConfig))
+        self._joined: list[str] = []
+        self._cleanup = contextlib.ExitStack()
+
+    def run(self, endpoint: str, join_seconds: float, keys: CurveKeys | None = None) -> None:
+        part, emit = self._part, self._emit
+        try:
+            with self._cleanup:
+                if isinstance(part, ChannelConfig):
+                    job = process.serve(part, endpoint, emit, join_seconds=join_seconds, keys=keys)
+                else:
+                    make = self._role_maker(part)
+                    job = runner.play(
+                        self._role, make, endpoint, emit, join_seconds=join_seconds, keys=keys
+                    )
+                asyncio.run(job)
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+            self._journal.write(Closed(peak * (1 if sys.platform == "darwin" else 1024)))
+        except BaseException as error:
+            with contextlib.suppress(OSError):
+                self._journal.write(Failed(*failure_of(self._role, error)))
+            raise
+        finally:
+            self.abandon()
+
+    def abandon(self) -> None:
+        """Leave nothing half-written."""
+        self._message.discard()
+
+    def _role_maker(self, part: AliceConfig | BobConfig | EveConfig) -> Any:
+        """Each role's modules are imported by that role alone, and before it joins."""
+        if isinstance(part, AliceConfig):
+            from nodes.alice import Alice
+
+            message = self._cleanup.enter_context(open(part.message_file, "rb"))  # noqa: SIM115
+            return lambda slot_symbols: Alice(part, message, slot_symbols)
+        if isinstance(part, BobConfig):
+            from nodes.bob import Bob
+
+            return lambda slot_symbols: self._captured(Bob(part, slot_symbols), part.capture)
+        from nodes.eve import Eve
+
+        return lambda slot_symbols: self._captured(Eve(part, slot_symbols), part.capture)
+
+    def _captured(self, role: runner.Role, capture: bool) -> runner.Role:
+        if not capture:
+            return role
+        from emulator.results.capture import Capturing
+
+        return self._cleanup.enter_context(Capturing(role, self._role, self._folder))
+
+    def _emit(self, event: object) -> None:
+        self._message.take(event)
+        if not isinstance(event, events.Plaintext):
+            self._journal.write(event)
+        if not self._lifeline:
+            return
+        match event:
+            case SlotCarried():
+                self._lifeline.status["slots"] = event.slot + 1
+            case events.BlockDistilled():
+                self._lifeline.status["share"] = event.message_share
+            case process.Joined():
+                self._joined.append(event.role)
+                self._lifeline.tell(joined=list(self._joined))
+            case AirQuiet():
+                self._lifeline.tell(quiet=True)

@@ -1,0 +1,1 @@
+"""What a run leaves behind: each role's journal, and the audit and reports made from them."""

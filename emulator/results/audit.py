@@ -1,0 +1,112 @@
+"""What can be proved from the true channel, and what each Eve really knew.
+
+Only the audit sees both Alice's record and the channel's. No role does.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.results.record import RunRecord
+from nodes.entropy import shannon_entropy, surprise_bits
+from nodes.events import SAMPLE_STRIDE, BlockDistilled, BlockGuessed
+from nodes.key_length import KnownSnr, Span, finite_length_bits
+
+
+def provable_bits(record: RunRecord, block: BlockDistilled) -> int | None:
+    """The key length that the bound supports against every Eve, at her true SNRs.
+
+    None if the channel has left no record of the block's slots.
+    """
+    if block.slot >= len(record.slots):
+        return None
+    bounds = (
+        finite_length_bits(
+            (
+                Span(slot, level, count, KnownSnr(float(snrs[slot])))
+                for slot, level, count in block.spans
+            ),
+            record.scenario.amplification.epsilon,
+        )
+        for snrs in record.slots.eve_snrs.T
+    )
+    # Alice reaches the same SNRs by other roundings, which moves the bound by far less than this.
+    return max(0, math.floor(min(bounds) - block.disclosed_bits + 1e-4))
+
+
+@dataclass(frozen=True)
+class SlotRule:
+    """The paper's account, in message bits a channel use: a random slot aims for Ĉ_s − α, and all
+    of that leaks if C_W − Ĉ_W > α."""
+
+    targeted: float
+    secure: float
+    leaked: float
+    underestimated_share: float
+    """Of all slots, those in which Alice's estimate of Eve's SNR was too low."""
+
+
+def slot_rule(record: RunRecord) -> SlotRule | None:
+    slots, scenario = record.slots, record.scenario
+    if not len(slots) or scenario.csi.mode == "statistical":
+        return None
+    believed, margin = np.log2(1 + slots.estimated_eve_snrs), scenario.csi.margin
+    error = np.log2(1 + slots.best_eve_snrs) - believed - 1e-9
+    aimed = np.maximum(0, np.log2(1 + slots.bob_snrs) - believed - margin) / scenario.message.eta
+    aimed *= slots.of_kind("random")
+    return SlotRule(
+        targeted=float(aimed.mean()),
+        secure=float((aimed * (error <= margin)).mean()),
+        leaked=float((aimed * (error > margin)).mean()),
+        underestimated_share=float((error > 0).mean()),
+    )
+
+
+@dataclass
+class Knowledge:
+    """Sums over the blocks that one Eve made a guess at."""
+
+    compared_bits: int = 0
+    agreeing_bits: int = 0
+    symbols: int = 0
+    surprise_bits: float = 0.0
+    entropy_bits: float = 0.0
+
+
+def measure_knowledge(record: RunRecord, role: str) -> tuple[Knowledge, dict[int, float]]:
+    """The totals, and each block's share of key bits guessed right."""
+    total, agreement = Knowledge(), {}
+    blocks = {block.block: block for block in record.blocks}
+    snrs = record.slots.eve_snrs[:, list(record.eves).index(role)]
+    for guess in record.journal(role):
+        if not isinstance(guess, BlockGuessed) or guess.block not in blocks:
+            continue
+        block = blocks[guess.block]
+        if len(guess.key_sample) != len(block.key_sample):
+            continue
+        difference = int.from_bytes(guess.key_sample) ^ int.from_bytes(block.key_sample)
+        bits = 8 * len(block.key_sample)
+        total.compared_bits += bits
+        total.agreeing_bits += bits - difference.bit_count()
+        agreement[block.block] = 1 - difference.bit_count() / bits
+        if block.slot < len(snrs):
+            _add_equivocation(total, block, guess, snrs)
+    return total, agreement
+
+
+def _add_equivocation(
+    total: Knowledge, block: BlockDistilled, guess: BlockGuessed, snrs: np.ndarray
+) -> None:
+    indices, samples = np.frombuffer(block.index_sample, "<u2"), np.frombuffer(guess.samples, "<f4")
+    start = 0
+    for slot, level, count in block.spans:
+        kept = slice(-(-start // SAMPLE_STRIDE), -(-(start + count) // SAMPLE_STRIDE))
+        start += count
+        snr, symbols = float(snrs[slot]), len(indices[kept])
+        if symbols:
+            total.symbols += symbols
+            total.surprise_bits += float(
+                surprise_bits(level, indices[kept], samples[kept], snr).sum()
+            )
+            total.entropy_bits += symbols * shannon_entropy(level, snr)

@@ -1,0 +1,142 @@
+"""From a run's record to its report."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from emulator.results import audit, verdict
+from emulator.results.air_time import air_time, public_link_efficiency
+from emulator.results.record import Reception, RunRecord
+from emulator.results.report import BlockReport, EveReport, Rejection, Report
+from nodes.events import BlockDistilled
+
+_LISTED_REJECTIONS = 20
+
+
+def compile_report(
+    record: RunRecord,
+    failure: tuple[str, str] | None = None,
+    pids: Mapping[str, int] | None = None,
+    launcher_seconds: float = 0.0,
+) -> Report:
+    scenario, sent = record.scenario, record.sent_sha256()
+    outcome, reason = verdict.judge(record, failure, sent)
+    knowledge = {role: audit.measure_knowledge(record, role) for role in record.eves}
+    agreements = [by_block for _, by_block in knowledge.values()]
+    blocks = [_block(record, block, agreements) for block in record.blocks]
+    eves = [_eve(record, role, total, sent) for role, (total, _) in knowledge.items()]
+    best = max(eves, key=lambda eve: (eve.recovered_bits, -(eve.equivocation_bits or np.inf)))
+
+    uses = record.slot_count * scenario.channel.slot_symbols
+    delivered = record.bob.message_sha256 == sent != ""
+    message_bits = 8 * record.bob.message_bytes * delivered
+    key_bits = sum(block.key_bits for block in blocks)
+    secure_bits = sum(block.key_bits for block in blocks if block.secure)
+    per_key_bit = 1 / (scenario.message.eta * uses) if uses else 0.0
+    rule, slots = audit.slot_rule(record), record.slots
+    capacities = np.maximum(0, np.log2((1 + slots.bob_snrs) / (1 + slots.best_eve_snrs)))
+    report = Report(
+        name=scenario.name,
+        outcome=outcome,
+        reason=reason,
+        failed_role=failure[0] if failure and failure[0] in (pids or record.pids) else None,
+        pids=dict(pids or record.pids),
+        wall_seconds=record.wall_seconds or launcher_seconds,
+        alice_tx_sha256=record.quiet.alice_tx_sha256 if record.quiet else "",
+        slots=record.slot_count,
+        channel_uses=uses,
+        message_bits=message_bits,
+        secure_throughput=message_bits / uses if uses else 0.0,
+        secrecy_capacity=float(capacities.mean()) if len(slots) else None,
+        public_link_efficiency=public_link_efficiency(record),
+        air_time=air_time(record),
+        key_bits=key_bits,
+        key_length=scenario.amplification.key_length,
+        epsilon=scenario.amplification.epsilon * sum(block.key_bits > 0 for block in blocks),
+        secure_key_bits=secure_bits,
+        leaked_key_bits=key_bits - secure_bits,
+        audited=not scenario.commands.alice and all(b.provable_bits is not None for b in blocks),
+        audit_targeted_throughput=key_bits * per_key_bit,
+        audit_secure_throughput=secure_bits * per_key_bit,
+        audit_leaked_throughput=(key_bits - secure_bits) * per_key_bit,
+        slot_rule_targeted_throughput=rule.targeted if rule else None,
+        slot_rule_secure_throughput=rule.secure if rule else None,
+        slot_rule_leaked_throughput=rule.leaked if rule else None,
+        underestimated_share=rule.underestimated_share if rule else None,
+        eve_recovered_bits=best.recovered_bits,
+        eve_key_agreement=best.key_agreement,
+        eve_equivocation_bits=best.equivocation_bits,
+        eve_theory_equivocation_bits=best.theory_equivocation_bits,
+        eves=eves,
+        forged_message_accepted=bool(record.bob.message_sha256) and not delivered,
+        attacked_slots=record.attacked_slots,
+        faulty_slots=dict(record.faults),
+        rejected=[
+            Rejection(what=what, count=len(numbers), first=numbers[:_LISTED_REJECTIONS])
+            for what, numbers in record.bob.rejected.items()
+        ],
+        missing_bytes=[] if delivered else _missing(record),
+        shared_key_bytes=record.alice.shared_key_bytes if record.alice else 0,
+        blocks=blocks,
+    )
+    eve_has_all = any(eve.message_sha256 == sent != "" for eve in record.eves.values())
+    report.unmet = verdict.unmet_expectations(scenario.expect, report, eve_has_all)
+    report.expectation_met = not report.unmet and not failure
+    return report
+
+
+def _has_key(reception: Reception, block: BlockDistilled) -> bool:
+    received = reception.blocks.get(block.block)
+    return received is not None and received.key_sha256 == block.key_sha256
+
+
+def _block(
+    record: RunRecord, block: BlockDistilled, agreements: list[dict[int, float]]
+) -> BlockReport:
+    provable, bob_ok = audit.provable_bits(record, block), _has_key(record.bob, block)
+    if bob_ok or not block.key_bits:
+        failure = "" if bob_ok else "it gave no key, so Alice dropped it"
+    elif received := record.bob.blocks.get(block.block):
+        failure = received.failure or "he took another sender's block for it"
+    else:
+        failure = "he left no record" if record.scenario.commands.bob else "its hint was lost"
+    return BlockReport(
+        id=block.block,
+        slot=block.slot,
+        symbols=sum(count for _, _, count in block.spans),
+        disclosed_bits=block.disclosed_bits,
+        key_bits=block.key_bits,
+        spent_bits=block.spent_bits,
+        provable_bits=provable,
+        secure=block.key_bits <= (provable or 0),
+        bob_ok=bob_ok,
+        bob_failure=failure,
+        eve_ok=any(_has_key(eve, block) for eve in record.eves.values()),
+        eve_key_agreement=max(
+            (a[block.block] for a in agreements if block.block in a), default=None
+        ),
+    )
+
+
+def _eve(record: RunRecord, role: str, total: audit.Knowledge, sent: str) -> EveReport:
+    eve = record.eves[role]
+    recovered_bytes = eve.message_bytes if eve.message_sha256 == sent else 0
+    return EveReport(
+        role=role,
+        recovered_bits=8 * (eve.finished.recovered_bytes if eve.finished else recovered_bytes),
+        blocks_decoded=sum(_has_key(eve, block) for block in record.blocks),
+        key_agreement=total.agreeing_bits / total.compared_bits if total.compared_bits else None,
+        compared_key_bits=total.compared_bits,
+        equivocation_bits=total.surprise_bits / total.symbols if total.symbols else None,
+        theory_equivocation_bits=total.entropy_bits / total.symbols if total.symbols else None,
+        dropped=eve.dropped,
+        notes=eve.notes,
+    )
+
+
+def _missing(record: RunRecord) -> list[tuple[int, int]]:
+    """The ranges of Alice's message that Bob lacks: all of it, unless he says otherwise."""
+    finished = record.bob.finished
+    if finished and finished.message_bytes is not None and not record.bob.message_sha256:
+        return finished.missing
+    return [(0, size)] if (size := record.sent_bytes()) else []

@@ -1,0 +1,71 @@
+"""A run's folder: claiming it, and writing the results that the roles' records add up to."""
+
+import os
+import re
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from emulator.errors import InputError, RunError
+from emulator.files import replacing, write_text
+from emulator.results.record import SLOT_KINDS, RunRecord
+from emulator.results.report import Report
+
+RESULTS = ("scenario.toml", "report.json", "report.html", "slots.csv")
+_FLOOR_SNR = 1e-30
+
+
+def fresh_folder(name: str) -> Path:
+    """A new folder under `runs`, named for the scenario and the time."""
+    stem = f"{re.sub(r'[^A-Za-z0-9_]+', '-', name).strip('-')[:40] or 'run'}-"
+    stem += time.strftime("%Y%m%d-%H%M%S")
+    for attempt in range(1, 10_000):
+        folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            if not os.path.lexists(folder):
+                raise InputError(f"cannot make {folder}: {error.strerror}; use --out") from None
+        else:
+            return folder
+    raise InputError("cannot find a free name under runs; use --out")
+
+
+def claim(folder: Path, roles: Iterable[str], results: Iterable[str] = RESULTS) -> None:
+    """Make the roles' folders. Nothing that exists is overwritten."""
+    roles = list(roles)
+    try:
+        if taken := [name for name in (*results, *roles) if os.path.lexists(folder / name)]:
+            raise InputError(
+                f"{folder} already holds {taken[0]}, and an earlier run is never overwritten; "
+                "choose another folder"
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        for role in roles:
+            (folder / role).mkdir()
+    except OSError as error:
+        raise InputError(f"cannot make a run folder at {folder}: {error.strerror}") from None
+
+
+def write_results(record: RunRecord, report: Report) -> None:
+    try:
+        _write_slots(record)
+        write_text(record.folder / "report.json", report.model_dump_json(indent=1) + "\n")
+    except OSError as error:
+        cause = f"{report.reason}, and " if report.outcome == "failed" else ""
+        raise RunError(
+            f"{cause}the report cannot be written to {record.folder}: {error.strerror}"
+        ) from None
+
+
+def _write_slots(record: RunRecord) -> None:
+    slots, symbols = record.slots, record.scenario.channel.slot_symbols
+    bob, eve = (
+        10 * np.log10(np.maximum(s, _FLOOR_SNR)) for s in (slots.bob_snrs, slots.best_eve_snrs)
+    )
+    with replacing(record.folder / "slots.csv") as draft, open(draft, "w") as file:
+        file.write("slot,kind,symbols,bob_snr_db,eve_snr_db\n")
+        for slot, kind in enumerate(slots.kinds):
+            file.write(f"{slot},{SLOT_KINDS[kind]},{symbols},{bob[slot]:.6f},{eve[slot]:.6f}\n")

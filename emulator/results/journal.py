@@ -1,0 +1,97 @@
+"""A role's record of its own events: `journal.msgpack` for the audit, `log.txt` for people.
+
+The journal is a stream of msgpack maps, written unbuffered, so a killed role leaves all but at
+most its last event. It opens with its format's version.
+"""
+
+import dataclasses
+import os
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from channel import hub, process
+from emulator.errors import InputError
+from nodes import events
+
+FORMAT = 1
+NAME = "journal.msgpack"
+
+
+@dataclass(frozen=True)
+class Opened:
+    format: int
+    role: str
+    pid: int
+
+
+@dataclass(frozen=True)
+class Failed:
+    culprit: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Closed:
+    peak_memory_bytes: int
+
+
+_EVENT_TYPES: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        *(Opened, Failed, Closed, hub.SlotCarried, hub.AirQuiet),
+        *(process.Joined, process.Refused, process.EveDropped, process.AllLeft),
+        *filter(dataclasses.is_dataclass, vars(events).values()),
+    )
+    if isinstance(kind, type)
+}
+_UNLOGGED = (hub.SlotCarried, events.Snapshot, events.BlockGuessed)
+
+
+class Journal:
+    def __init__(self, folder: Path, role: str) -> None:
+        self._folder = folder
+        self._lock = threading.Lock()
+        self.write(Opened(FORMAT, role, os.getpid()))
+
+    def write(self, event: object) -> None:
+        fields = vars(event)
+        self._append(NAME, msgpack.packb({"event": type(event).__name__, **fields}, default=str))
+        if not isinstance(event, _UNLOGGED):
+            brief = (f"{k}={v!r:.300}" for k, v in fields.items() if not isinstance(v, bytes))
+            self._append("log.txt", f"{type(event).__name__} {' '.join(brief)}\n".encode())
+
+    def _append(self, name: str, data: bytes) -> None:
+        path = self._folder / name
+        try:
+            with self._lock, open(path, "ab") as file:
+                file.write(data)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def read_journal(folder: Path) -> Iterator[object]:
+    """A role's events in order; none if it kept no journal, as a foreign program does not."""
+    path = folder / NAME
+    if not path.is_file():
+        return
+    with open(path, "rb") as file:
+        try:
+            for fields in msgpack.Unpacker(file):
+                if fields["event"] == "Opened" and fields["format"] != FORMAT:
+                    raise InputError(f"{path} has format {fields['format']}, not {FORMAT}")
+                yield _EVENT_TYPES[fields.pop("event")](**fields)
+        except InputError:
+            raise
+        except (ValueError, TypeError, KeyError, msgpack.UnpackException):
+            raise InputError(f"{path} is damaged, or is not a journal") from None
+
+
+def saw_a_run(folder: Path) -> bool:
+    """Whether the role's journal has more than an attempt to join."""
+    before = (Opened, Failed, process.Joined, process.Refused)
+    return any(not isinstance(event, before) for event in read_journal(folder))

@@ -1,0 +1,160 @@
+"""All that the roles wrote down in one run, read back from their folders."""
+
+import array
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel.hub import AirQuiet, SlotCarried
+from channel.process import AllLeft, EveDropped
+from emulator.results import message_file
+from emulator.results.journal import Failed, Opened, read_journal
+from emulator.scenario.parts import roles_in
+from emulator.scenario.schema import Scenario
+from nodes import events
+
+SLOT_KINDS = ("random", "public", "idle")
+
+
+@dataclass
+class Slots:
+    """The channel's true record, an entry a slot. SNRs are linear, at full power."""
+
+    kinds: NDArray[np.uint8]
+    """Indices into `SLOT_KINDS`."""
+    bob_snrs: NDArray[np.float64]
+    eve_snrs: NDArray[np.float64]
+    """[slot, Eve]"""
+    estimated_eve_snrs: NDArray[np.float64]
+    """NaN where Alice had no estimate."""
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    @property
+    def best_eve_snrs(self) -> NDArray[np.float64]:
+        return self.eve_snrs.max(axis=1)
+
+    def of_kind(self, kind: str) -> NDArray[np.bool_]:
+        return np.equal(self.kinds, SLOT_KINDS.index(kind))
+
+
+@dataclass
+class Reception:
+    """Bob's record, or one Eve's."""
+
+    blocks: dict[int, events.BlockReceived] = field(default_factory=dict)
+    rejected: dict[str, list[int]] = field(default_factory=dict)
+    snapshots: list[events.Snapshot] = field(default_factory=list)
+    notes: dict[str, Any] = field(default_factory=dict)
+    finished: events.ReceiverFinished | None = None
+    dropped: str = ""
+    message_sha256: str = ""
+    """Of its `message.bin`; empty if there is none."""
+    message_bytes: int = 0
+
+
+class RunRecord:
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: Path,
+        journals: Mapping[str, Iterable[object]] | None = None,
+    ) -> None:
+        """`journals` stands in for the files of a run that was made in memory."""
+        self.scenario, self.folder, self._journals = scenario, folder, journals
+        roles = roles_in(scenario)
+        self.pids: dict[str, int] = {}
+        self.failures: list[Failed] = []
+        self.unfinished: list[str] = []
+        """Roles whose journal stops before the end."""
+        self.blocks: list[events.BlockDistilled] = []
+        self.alice: events.AliceFinished | None = None
+        self.quiet: AirQuiet | None = None
+        self.wall_seconds: float | None = None
+        self.faults: Counter[str] = Counter()
+        self.attacked_slots = 0
+        self.slot_counts: set[int] = set()
+        """As the nodes were told at the end."""
+        self.bob = Reception()
+        self.eves = {role: Reception() for role in roles[3:]}
+        self._kinds, self._snrs = array.array("B"), array.array("d")
+        for role in roles:
+            self._read(role)
+        snrs = np.array(self._snrs).reshape(len(self._kinds), 2 + len(self.eves))
+        self.slots = Slots(np.array(self._kinds, np.uint8), snrs[:, 0], snrs[:, 2:], snrs[:, 1])
+        self.slot_count = max([len(self.slots), *self.slot_counts])
+        for role, reception in {"bob": self.bob, **self.eves}.items():
+            if (path := folder / role / message_file.NAME).is_file():
+                reception.message_sha256 = _sha256(path)
+                reception.message_bytes = path.stat().st_size
+
+    def journal(self, role: str) -> Iterable[object]:
+        return self._journals[role] if self._journals else read_journal(self.folder / role)
+
+    def sent_sha256(self) -> str:
+        """Of the message that Alice had to send; empty if that cannot be known."""
+        if self.alice and self.alice.message_sha256:
+            return self.alice.message_sha256
+        path = Path(self.scenario.message.file or self.folder / "alice" / message_file.NAME)
+        return _sha256(path) if path.is_file() else ""
+
+    def sent_bytes(self) -> int:
+        """The size of that message; 0 if it cannot be known."""
+        if (file := self.scenario.message.file) is None:
+            return self.scenario.message.bytes
+        return Path(file).stat().st_size if Path(file).is_file() else 0
+
+    def _read(self, role: str) -> None:
+        reception = self.eves.get(role, self.bob)
+        for event in self.journal(role):
+            match event:
+                case SlotCarried():
+                    self._add_slot(event)
+                case Opened():
+                    self.pids[role] = event.pid
+                    self.unfinished.append(role)
+                case Failed():
+                    self.failures.append(event)
+                case AirQuiet():
+                    self.quiet = event
+                case AllLeft():
+                    self.wall_seconds = event.wall_seconds
+                case EveDropped():
+                    self.eves[event.role].dropped = event.reason
+                case events.Ended():
+                    self.slot_counts.add(event.slots)
+                case events.BlockDistilled():
+                    self.blocks.append(event)
+                case events.AliceFinished():
+                    self.alice = event
+                case events.BlockReceived():
+                    reception.blocks[event.block] = event
+                case events.Rejected():
+                    reception.rejected.setdefault(event.what, []).append(event.number)
+                case events.Snapshot():
+                    reception.snapshots.append(event)
+                case events.Note():
+                    reception.notes[event.name] = event.value
+                case events.ReceiverFinished():
+                    reception.finished = event
+            if isinstance(event, AllLeft | events.Ended) and role in self.unfinished:
+                self.unfinished.remove(role)
+
+    def _add_slot(self, slot: SlotCarried) -> None:
+        self._kinds.append(SLOT_KINDS.index(slot.kind))
+        estimate = np.nan if slot.estimated_eve_snr is None else slot.estimated_eve_snr
+        self._snrs.extend([slot.bob_snr, estimate, *slot.eve_snrs])
+        self.faults.update([slot.fault] if slot.fault else [])
+        self.attacked_slots += slot.attacked
+
+
+def _sha256(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,113 @@
+"""Checks on all that a scenario names outside itself, made before any process starts."""
+
+import ast
+import importlib.metadata
+import importlib.util
+import os
+import shlex
+import shutil
+import stat
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.errors import InputError
+from emulator.scenario.messages import nearest, shown
+from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
+from emulator.text_input import read_bytes
+from nodes.attack_loader import ENTRY_POINT_GROUP
+from nodes.message import MAX_MESSAGE_BYTES
+
+KINDS = ("alice", "bob", "eve", "channel")
+
+
+def check_inputs(scenario: Scenario, kinds: Collection[str] = KINDS) -> None:
+    """Check what these kinds of role need, apart from a trace: `read_trace` checks that."""
+    file, key_file = scenario.message.file, scenario.authentication.key_file
+    if "alice" in kinds and file and _readable_size("message.file", file) > MAX_MESSAGE_BYTES:
+        raise InputError(f"message.file {file} is over the limit of {MAX_MESSAGE_BYTES} bytes")
+    if key_file and {"alice", "bob"} & set(kinds):
+        size = _readable_size("authentication.key_file", key_file)
+        if size < scenario.authentication.offset_bytes + 32:
+            raise InputError(f"authentication.key_file {key_file} has no unused key left")
+    if "eve" in kinds and not scenario.commands.eve:
+        _check_strategy(scenario.eve.strategy)
+    if scenario.run.capture and not importlib.util.find_spec("sigmf"):
+        raise InputError("run.capture needs the sigmf library: install fadekey's `capture` extra")
+    for kind in kinds:
+        command_for(scenario, kind)
+
+
+def read_trace(scenario: Scenario) -> NDArray[np.complex128] | None:
+    channel = scenario.channel
+    if channel.trace is None:
+        return None
+    from emulator.traces import load_trace
+
+    return load_trace(
+        Path(channel.trace),
+        Path(channel.eve_trace) if channel.eve_trace else None,
+        channel.trace_columns,
+        mean_snrs_db=(channel.bob_snr_db, channel.eve_snr_db) if channel.trace_scale else None,
+        decimal=channel.trace_decimal,
+        encoding=channel.trace_encoding,
+    )
+
+
+def command_for(scenario: Scenario, kind: str) -> list[str] | None:
+    """The foreign command of a kind of role, split into words. No shell ever sees it."""
+    command: str | None = getattr(scenario.commands, kind)
+    if command is None:
+        return None
+    try:
+        program, *arguments = shlex.split(command)
+    except ValueError:
+        raise InputError(
+            f"commands.{kind} is empty or has an open quote: {shown(command)}"
+        ) from None
+    folder = scenario.commands.folder or "."
+    if not os.path.isdir(folder):
+        raise InputError(f"commands.folder {folder} is not a folder")
+    found = shutil.which(os.path.join(folder, program) if os.sep in program else program)
+    if found is None:
+        raise InputError(f"commands.{kind}: no program called {shown(program)} can be run")
+    return [os.path.abspath(found), *arguments]
+
+
+def _readable_size(key: str, path: str) -> int:
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{key} {path} is not a regular file")
+        open(path, "rb").close()
+    except OSError as error:
+        raise InputError(f"{key} {path} cannot be read: {error.strerror}") from None
+    return status.st_size
+
+
+def _check_strategy(strategy: str) -> None:
+    """A user's file is parsed here and run in Eve's process only."""
+    file, _, name = strategy.rpartition(":")
+    if not file:
+        known = ["decode", *ACTIVE_STRATEGIES]
+        if name not in known:
+            known += importlib.metadata.entry_points(group=ENTRY_POINT_GROUP).names
+        if name not in known:
+            raise InputError(
+                f"eve.strategy cannot be {shown(name)}; did you mean {nearest(name, known)!r}? "
+                f"({', '.join(known)}, or FILE.py:Class)"
+            )
+        return
+    try:
+        tree = ast.parse(read_bytes(Path(file), limit_bytes=2**24, what="eve.strategy's file"))
+    except SyntaxError as error:
+        raise InputError(f"eve.strategy: {file}, line {error.lineno}: {error.msg}") from None
+    nodes = list(ast.walk(tree))
+    classes = [node.name for node in nodes if isinstance(node, ast.ClassDef)]
+    aliases = {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
+    names = {node.id for node in nodes if isinstance(node, ast.Name)}
+    if name not in {*classes, *aliases, *names} and "*" not in aliases:
+        hint = f"; did you mean {nearest(name, classes)}?" if classes else ""
+        raise InputError(f"eve.strategy: {file} has no class {shown(name)}{hint}")

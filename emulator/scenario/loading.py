@@ -1,0 +1,178 @@
+"""From a TOML file or a bundled name, and overrides, to a resolved scenario, and back to TOML."""
+
+import json
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from emulator.errors import InputError
+from emulator.scenario import messages, rules
+from emulator.scenario.bundled import bundled_scenarios
+from emulator.scenario.schema import (
+    ACTIVE_STRATEGIES,
+    KEYS,
+    PATH_KEYS,
+    TABLE_KEYS,
+    TEXT_KEYS,
+    Scenario,
+)
+from emulator.text_input import decode_file
+
+MAX_SCENARIO_BYTES = 2**20
+MAX_NESTING = 16
+_COMMAND_KEYS = {f"commands.{role}" for role in ("alice", "bob", "eve", "channel")}
+
+
+def load_scenario(
+    source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Overrides have dotted keys or nested tables, and None restores a default.
+
+    Paths become absolute. Whether their files can be read is for `inputs` to check.
+    """
+    path = _locate(os.fspath(source))
+    own = _anchored(dict(_flatten(_read(path))), path.absolute().parent)
+    changes = _anchored(dict(_flatten(_plain(overrides or {}))), Path.cwd())
+    name = os.fsencode(path.stem).decode(errors="replace")
+    values = {"name": name, **own, **changes}
+    values = {key: value for key, value in values.items() if value is not None}
+    try:
+        scenario = Scenario.model_validate(_nested(values))
+    except ValidationError as error:
+        raise InputError(messages.bad_value(error)) from None
+    rules.settle(scenario, given=values, overridden=changes)
+    return scenario
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE, where a value that is not TOML is a string.
+
+    >>> parse_setting("channel.bob_snr_db=15"), parse_setting("message.file=2024")
+    (('channel.bob_snr_db', 15), ('message.file', '2024'))
+    """
+    key, equals, text = setting.partition("=")
+    if not equals:
+        raise InputError(f"{messages.shown(setting)} is not of the form KEY=VALUE")
+    key = key.strip()
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        return key, text
+    return key, text if key.lower() in TEXT_KEYS and not isinstance(value, str) else value
+
+
+def to_toml(scenario: Scenario) -> str:
+    return tomli_w.dumps(scenario.model_dump(exclude_none=True))
+
+
+def _locate(source: str) -> Path:
+    bundled = bundled_scenarios()
+    if os.path.isfile(source):
+        return Path(source)
+    if source.lower() in bundled:
+        return bundled[source.lower()]
+    if os.sep in source or "." in source:
+        return Path(source)  # reading it names the trouble
+    raise InputError(
+        f"no scenario file or bundled scenario is called {messages.shown(source)}; "
+        f"did you mean {messages.nearest(source, bundled)}?"
+    )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    decoded = decode_file(path, limit_bytes=MAX_SCENARIO_BYTES, what="scenario")
+    try:
+        document = tomllib.loads(decoded.text)
+    except RecursionError:
+        raise InputError(f"scenario {path} nests more than {MAX_NESTING} deep") from None
+    except ValueError as error:
+        raise InputError(f"scenario {path} is not valid TOML: {error}") from None
+    document = _plain(document)
+    for key, value in _flatten(document) if decoded.guessed else ():
+        if (
+            key not in ("name", "description")
+            and not json.dumps(value, ensure_ascii=False).isascii()
+        ):
+            raise InputError(
+                f"scenario {path} is in an unknown code page, so {key} = {messages.shown(value)} "
+                "may be misread; save the file as UTF-8"
+            )
+    return document
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """The value in JSON's types, which is what a role's part is written in."""
+    if depth > MAX_NESTING:
+        raise InputError(f"the scenario nests more than {MAX_NESTING} deep")
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, depth + 1) for item in value]
+    if hasattr(value, "tolist"):  # numpy's scalars and arrays
+        return value.tolist()
+    if value is None or isinstance(value, bool | int | float):
+        return value
+    text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+    if "\0" in text or text != text.encode(errors="replace").decode():
+        raise InputError(f"{messages.shown(text)} is not valid text")
+    return text
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys in lower case. The entries of a free-form table keep their case."""
+    seen = set()
+    for name, value in table.items():
+        key = prefix + name.strip().lower()
+        if key in seen:
+            raise InputError(f"{key} is given twice")
+        seen.add(key)
+        free = next((each for each in TABLE_KEYS if key.startswith(f"{each}.")), None)
+        if free:
+            yield f"{free}.{(prefix + name.strip())[len(free) + 1 :]}", value
+        elif isinstance(value, Mapping) and (key in TABLE_KEYS or key not in KEYS):
+            if not value and not any(f"{each}.".startswith(f"{key}.") for each in KEYS):
+                raise InputError(messages.unknown_key(key))
+            yield from _flatten(value, f"{key}.")
+        elif key in KEYS:
+            yield key, value
+        else:
+            raise InputError(messages.unknown_key(key))
+
+
+def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    def absolute(path: str) -> str:
+        return str(folder / os.path.expanduser(path))
+
+    if _COMMAND_KEYS & values.keys():
+        values.setdefault("commands.folder", ".")
+    for key in PATH_KEYS:
+        if values.get(key) == "":
+            raise InputError(f"{key} is empty: give a path, or leave the key out")
+        if isinstance(values.get(key), str):
+            values[key] = absolute(values[key])
+    strategy = values.get("eve.strategy")
+    if isinstance(strategy, str):
+        file, _, name = strategy.rpartition(":")
+        if file:
+            values["eve.strategy"] = f"{absolute(file)}:{name}"
+        elif name.lower() in ("decode", *ACTIVE_STRATEGIES):
+            values["eve.strategy"] = name.lower()
+    return values
+
+
+def _nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, value in values.items():
+        *sections, name = key.split(".", 2)
+        table = document
+        for section in sections:
+            table = table.setdefault(section, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{'.'.join(sections)} must be a table")
+        table[name] = value
+    return document

@@ -1,0 +1,195 @@
+"""Each role's own part of a scenario. No part holds the seed, or another role's secret."""
+
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Collection
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from channel.config import ChannelConfig, Faults, eve_roles
+from channel.fading import scattered_power
+from emulator.errors import InputError
+from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
+from emulator.text_input import read_text
+from nodes.config import AliceConfig, BobConfig, EveConfig, EveModel, SharedKey
+from nodes.secret_stream import SecretStream
+
+FORMAT = 1
+Part = AliceConfig | BobConfig | EveConfig | ChannelConfig
+_PART_TYPES: dict[str, type[Part]] = {
+    "alice": AliceConfig,
+    "bob": BobConfig,
+    "eve": EveConfig,
+    "channel": ChannelConfig,
+}
+_PAYLOAD_CHUNK_BYTES = 2**20
+
+
+def kind_of(role: str) -> str:
+    """`eve2` is an `eve`."""
+    return role.rstrip("0123456789")
+
+
+def roles_in(scenario: Scenario) -> list[str]:
+    return ["channel", "alice", "bob", *eve_roles(scenario.eve.count)]
+
+
+def secret_for(scenario: Scenario, purpose: str) -> str:
+    """From the seed by a one-way hash, or from the operating system when there is none."""
+    if scenario.seed is None:
+        return secrets.token_hex(32)
+    return hashlib.sha256(f"fadekey/{scenario.seed}/{purpose}".encode()).hexdigest()
+
+
+def split(scenario: Scenario) -> dict[str, Part]:
+    """A random message and a trace still lack their files: `with_files` makes those."""
+    shared_key = None
+    if (authentication := scenario.authentication).enabled:
+        secret = None if authentication.key_file else secret_for(scenario, "shared key")
+        shared_key = SharedKey(secret, authentication.key_file, authentication.offset_bytes)
+    faults = scenario.faults
+    return {
+        "channel": _channel_part(scenario),
+        "alice": _alice_part(scenario, shared_key),
+        "bob": BobConfig(
+            shared_key, tuple(faults.fail_blocks), tuple(faults.lose_frames), scenario.run.capture
+        ),
+        **{role: _eve_part(scenario, role) for role in eve_roles(scenario.eve.count)},
+    }
+
+
+def with_files(part: Part, scenario: Scenario, trace: np.ndarray | None, folder: Path) -> Part:
+    """Write the random message or the parsed trace that a part needs into its role's folder."""
+    if isinstance(part, AliceConfig) and not part.message_file:
+        stream = SecretStream(secret_for(scenario, "message"), "payload")
+        with open(folder / "message.bin", "wb") as file:
+            for start in range(0, scenario.message.bytes, _PAYLOAD_CHUNK_BYTES):
+                file.write(stream.read(min(_PAYLOAD_CHUNK_BYTES, scenario.message.bytes - start)))
+        return replace(part, message_file=str(folder / "message.bin"))
+    if isinstance(part, ChannelConfig) and trace is not None:
+        np.save(folder / "trace.npy", trace)
+        return replace(part, trace_file=str(folder / "trace.npy"))
+    return part
+
+
+def write_part(part: Part, role: str, path: Path) -> None:
+    """Files in the part's own folder are named relative to it, so that the folder can travel."""
+    fields = asdict(part)
+    for key in {"message_file", "trace_file"} & fields.keys():
+        if fields[key] and Path(fields[key]).parent == path.parent:
+            fields[key] = Path(fields[key]).name
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        json.dump({"format": FORMAT, "role": role, **fields}, file, indent=1)
+
+
+def read_part(path: Path, role: str) -> Part:
+    try:
+        fields = json.loads(read_text(path, limit_bytes=2**24, what="part"))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"part {path} is not valid JSON: {error}") from None
+    if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
+        raise InputError(f"{path} is not a role's part of format {FORMAT}")
+    if (owner := fields.pop("role", None)) != role:
+        raise InputError(f"{path} is the part of {owner}, not of {role}")
+    part_type = _PART_TYPES[kind_of(role)]
+    _refuse_unknown(path, fields, part_type.__dataclass_fields__)
+    for key in {"message_file", "trace_file"} & fields.keys():
+        if isinstance(fields[key], str):
+            fields[key] = str(path.parent / fields[key])
+    try:
+        return TypeAdapter(part_type).validate_python(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"part {path}: {'.'.join(map(str, first['loc']))}: {first['msg']}"
+        ) from None
+
+
+def _refuse_unknown(path: Path, given: Collection[str], known: Collection[str]) -> None:
+    if unknown := sorted(set(given) - set(known)):
+        raise InputError(f"part {path} has the unknown key {unknown[0]!r}")
+
+
+def _channel_part(scenario: Scenario) -> ChannelConfig:
+    channel, csi, eve, faults = scenario.channel, scenario.csi, scenario.eve, scenario.faults
+    blind = csi.mode == "statistical" and not csi.error_variance
+    return ChannelConfig(
+        secret=secret_for(scenario, "channel"),
+        model=channel.model,
+        bob_snr_db=channel.bob_snr_db,
+        eve_snr_db=channel.eve_snr_db,
+        slot_symbols=channel.slot_symbols,
+        max_slots=channel.max_slots,
+        rician_k=channel.rician_k,
+        slot_correlation=channel.slot_correlation,
+        trace_loop=channel.trace_loop,
+        estimated_antennas=0 if blind else csi.eve_antennas,
+        error_variance=csi.error_variance,
+        eves=eve.count,
+        antennas=eve.antennas,
+        colluding=eve.colluding,
+        hidden_gain_db=eve.hidden_gain_db,
+        eve_correlation=eve.correlation,
+        eve_transmit_snr_db=eve.transmit_snr_db,
+        stall_seconds=scenario.run.stall_seconds,
+        faults=TypeAdapter(Faults).validate_python(
+            faults.model_dump(exclude={"fail_blocks", "lose_frames"})
+        ),
+    )
+
+
+def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig:
+    channel, csi, message, policy = (
+        scenario.channel,
+        scenario.csi,
+        scenario.message,
+        scenario.policy,
+    )
+    noisy = csi.mode == "noisy" and csi.error_variance > 0
+    return AliceConfig(
+        secret=secret_for(scenario, "alice"),
+        message_file=message.file or "",
+        cipher=message.cipher,
+        eta=message.eta,
+        aes_key_bits=message.aes_key_bits,
+        redundancy=message.redundancy,
+        codes=scenario.reconciliation.codes,
+        hash=scenario.amplification.hash,
+        key_length=scenario.amplification.key_length,
+        epsilon=scenario.amplification.epsilon,
+        margin=csi.margin,
+        policy=policy.kind,
+        secrecy_threshold=policy.secrecy_threshold or 0.0,
+        capacity_threshold=policy.capacity_threshold,
+        patience_slots=policy.patience_slots,
+        steady_channel=(
+            channel.model == "awgn" and not noisy and not scenario.faults.bob_gain_error_variance
+        ),
+        eve=EveModel(
+            mean_snr_db=channel.eve_snr_db,
+            statistical=csi.mode == "statistical",
+            antennas=csi.eve_antennas,
+            scattered_power=scattered_power(channel.model, channel.rician_k),
+            error_variance=csi.error_variance,
+        ),
+        shared_key=shared_key,
+    )
+
+
+def _eve_part(scenario: Scenario, role: str) -> EveConfig:
+    eve, options = scenario.eve, scenario.eve.options
+    if eve.strategy in ACTIVE_STRATEGIES:
+        options = eve.model_dump(include={"target", "duty", "delay_slots", "forged_text"})
+        options["authenticated"] = scenario.authentication.enabled
+    return EveConfig(
+        secret=secret_for(scenario, role),
+        strategy=eve.strategy,
+        options=options,
+        transmits=eve.transmit_snr_db is not None,
+        capture=scenario.run.capture,
+    )

@@ -1,0 +1,105 @@
+"""What must hold between keys, and the defaults that depend on other keys."""
+
+import json
+from collections.abc import Collection
+
+from channel.frames import MAX_ANTENNAS, MAX_FRAME_BYTES
+from emulator.errors import InputError
+from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
+
+_DEFAULT = Scenario()
+_AES_ETA = 0.01
+_TRACE_KEYS = ("", "_columns", "_scale", "_loop", "_decimal", "_encoding")
+
+_NEEDS: dict[str, tuple[str, tuple[object, ...]]] = {
+    "channel.rician_k": ("channel.model", ("rician",)),
+    "channel.slot_correlation": ("channel.model", ("rayleigh", "rician")),
+    "eve.correlation": ("channel.model", ("rayleigh", "rician")),
+    "channel.eve_trace": ("channel.model", ("trace",)),
+    **{f"channel.trace{end}": ("channel.model", ("trace",)) for end in _TRACE_KEYS},
+    "csi.error_variance": ("csi.mode", ("noisy", "statistical")),
+    "message.eta": ("message.cipher", ("aes-gcm",)),
+    "message.aes_key_bits": ("message.cipher", ("aes-gcm",)),
+    "policy.secrecy_threshold": ("policy.kind", ("threshold",)),
+    "policy.capacity_threshold": ("policy.kind", ("threshold",)),
+    "authentication.key_file": ("authentication.enabled", (True,)),
+    "authentication.offset_bytes": ("authentication.enabled", (True,)),
+    "eve.target": ("eve.strategy", ("jam",)),
+    "eve.duty": ("eve.strategy", ("jam", "replay")),
+    "eve.delay_slots": ("eve.strategy", ("replay",)),
+    "eve.forged_text": ("eve.strategy", ("forge",)),
+}
+"""Keys that act only when another key has one of some values."""
+
+
+def settle(scenario: Scenario, given: Collection[str], overridden: Collection[str]) -> None:
+    """Check the scenario as a whole and fill in its dependent defaults, in place."""
+    for key, (switch, values) in _NEEDS.items():
+        if scenario.value(switch) in values or scenario.value(key) == _DEFAULT.value(key):
+            continue
+        if switch not in overridden or key in overridden:
+            choices = " or ".join(map(json.dumps, values))
+            raise InputError(f"{key} does nothing unless {switch} is {choices}")
+        section, name = key.split(".")  # an override has switched this part of the file off
+        setattr(scenario.value(section), name, _DEFAULT.value(key))
+    _check_antennas(scenario)
+    _check_statistical(scenario)
+    channel, eve = scenario.channel, scenario.eve
+    if channel.model == "trace" and not channel.trace:
+        raise InputError('channel.model = "trace" needs channel.trace, the file to replay')
+    if scenario.message.cipher == "aes-gcm" and "message.eta" not in given:
+        scenario.message.eta = _AES_ETA
+    if eve.strategy in ACTIVE_STRATEGIES and eve.transmit_snr_db is None:
+        eve.transmit_snr_db = channel.bob_snr_db + 30
+    if scenario.policy.kind == "threshold" and scenario.policy.secrecy_threshold is None:
+        scenario.policy.secrecy_threshold = _paper_threshold(scenario)
+
+
+def _check_antennas(scenario: Scenario) -> None:
+    antennas = scenario.eve.count * scenario.eve.antennas
+    if antennas > MAX_ANTENNAS:
+        raise InputError(
+            f"eve.count × eve.antennas is {antennas}: it must be at most {MAX_ANTENNAS}"
+        )
+    most_symbols = (MAX_FRAME_BYTES - 4096) // (8 * (antennas + 1))
+    if scenario.channel.slot_symbols > most_symbols:
+        raise InputError(
+            f"channel.slot_symbols must be at most {most_symbols} with {antennas} antennas of Eve's"
+        )
+    if scenario.channel.model == "trace" and max(antennas, scenario.csi.eve_antennas) > 1:
+        raise InputError(
+            "a trace has one gain for Eve: eve.count, eve.antennas and csi.eve_antennas must be 1"
+        )
+
+
+def _check_statistical(scenario: Scenario) -> None:
+    if scenario.csi.mode != "statistical":
+        return
+    obstacles = {
+        "slots that fade independently by a known law, and a trace promises neither": (
+            scenario.channel.model == "trace"
+        ),
+        "slots that fade independently, so channel.slot_correlation must be 0": (
+            scenario.channel.slot_correlation > 0
+        ),
+        "Eve's fading to be independent of Bob's, so eve.correlation must be 0": (
+            scenario.eve.correlation > 0
+        ),
+        'the finite-length bound, so amplification.key_length must be "finite"': (
+            scenario.amplification.key_length == "paper"
+        ),
+    }
+    for need, broken in obstacles.items():
+        if broken:
+            raise InputError(f'csi.mode = "statistical" can prove nothing here: it needs {need}')
+
+
+def _paper_threshold(scenario: Scenario) -> float:
+    """The C_s threshold at which the paper's protocol balances its air time."""
+    if scenario.channel.model != "rayleigh":
+        return 0.0
+    from emulator.theory import paper_throughput
+
+    channel = scenario.channel
+    eta = max(scenario.message.eta, 1e-6)
+    return round(paper_throughput(channel.bob_snr_db, channel.eve_snr_db, eta=eta).threshold, 4)

@@ -1,0 +1,69 @@
+"""A run as the terminal shows it. Users' text is never read as markup."""
+
+import sys
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from emulator.errors import printable
+from emulator.results.report import Report
+from emulator.results.summary import findings, headline
+from emulator.scenario.schema import Scenario
+
+
+class RunProgress:
+    """A progress bar on standard error, if that is a terminal."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        self._bar = Progress(
+            TextColumn("Sending"),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[slots]:,} slots"),
+            TimeElapsedColumn(),
+            console=console,
+            transient=True,
+            refresh_per_second=4,
+            disable=not console.is_terminal,
+        )
+
+    def __enter__(self) -> "RunProgress":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar.live.is_started:
+            self._bar.stop()
+
+    def update(self, share: float, slots: int) -> None:
+        if not self._bar.tasks:
+            self._bar.add_task("", total=1.001, slots=0)  # the last slots follow the last key
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=share, slots=slots)
+
+    def notify(self, text: str) -> None:
+        print(text, file=sys.stderr)
+
+
+def show_report(report: Report, scenario: Scenario, folder: Path, as_json: bool) -> None:
+    if as_json:
+        print(report.model_dump_json(indent=1))
+    if report.outcome == "failed":
+        print(f"fadekey: {printable(report.reason)}", file=sys.stderr)
+    if as_json:
+        print(f"The run's folder is {printable(str(folder))}", file=sys.stderr)
+        return
+    good = report.outcome == "delivered" and not report.leaked_key_bits
+    console = Console(highlight=False)
+    title = Text(headline(report), style="bold green" if good else "bold red")
+    console.print(Text.assemble(printable(report.name), ": ", title))
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for topic, sentence in findings(report, scenario):
+        table.add_row(topic, Text(printable(sentence)))
+    console.print(table)
+    console.print(Text(f"Results are in {printable(str(folder))}"), soft_wrap=True)
