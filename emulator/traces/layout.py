@@ -240,7 +240,7 @@ def _is_numberlike(cell: str) -> bool:
 def _is_damaged_row(cells: list[str], width: int) -> bool:
     """Whether a line above the first whole row is a row with a fault, rather than a title."""
     marks = [_is_numberlike(cell) for cell in cells]
-    return any(marks) and (len(cells) == width or all(marks))
+    return any(marks) and (len(cells) == width or 2 * sum(marks) > len(marks))
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -161,6 +161,7 @@ REFUSED = [
     ("nan,nan\n" + ROWS, "line 1, column 1"),
     ("1O.5,2\n" + ROWS, "line 1, column 1.*not a number"),
     ("5\n" + ROWS, "line 1, column 2"),
+    ("12,L,3\n" + ROWS, "line 1, column 3"),
     (ROWS + "lost,lost\n" + ROWS, "line 4, column 1"),
     (HEADER + ROWS + "1,\n", "line 5, column 2.*empty"),
     (HEADER + ROWS + "1_0,2\n", "line 5, column 1.*not a number"),
