@@ -122,7 +122,7 @@ async def listen(endpoint: str, keys: CurveKeys | None = None) -> AsyncIterator[
             try:
                 socket.bind(endpoint)
             except zmq.ZMQError as error:
-                cause = zmq.strerror(error.errno)
+                cause = zmq.strerror(error.errno or 0)
                 raise RunAborted("channel", f"cannot listen at {endpoint}: {cause}") from None
             yield Gate(socket, certified=keys is not None)
         finally:

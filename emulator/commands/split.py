@@ -21,5 +21,5 @@ def command(
 
     folder = split(load_scenario(scenario, dict(map(parse_setting, settings or ()))), out)
     print(
-        f"Give each host its role's folder in {folder}; it runs `fadekey node ROLE ROLE/{PART_NAME}`."
+        f"Each host takes its folder from {folder} and runs `fadekey node ROLE ROLE/{PART_NAME}`."
     )
