@@ -57,7 +57,7 @@ def _tiling(rows: int, columns: int) -> tuple[int, int]:
     def cost(leaf: int, depth: int) -> int:
         size = leaf << depth
         tiles = -(-rows // size) * -(-columns // size)
-        return tiles * (3**depth * leaf * (leaf + 24) + 20_000)
+        return tiles * (3**depth * leaf * (leaf + 64) + 20_000)
 
     leaves, depths = range(_STRIP_WORDS, 65, _STRIP_WORDS), range(columns.bit_length())
     _, leaf, depth = min((cost(leaf, depth), leaf, depth) for leaf in leaves for depth in depths)
