@@ -84,8 +84,8 @@ FORMATS = (
     HeaderFormat(2.8, 1, 156),
     HeaderFormat(5.8, 1, 78),
     HeaderFormat(12.3, 2, 39),
-    HeaderFormat(17.8, 3, 26),
-    HeaderFormat(23.0, 4, 20),
+    HeaderFormat(17.4, 3, 26),
+    HeaderFormat(22.0, 4, 20),
 )
 _MIN_SNRS = [10 ** (entry.min_snr_db / 10) for entry in FORMATS]
 _NEAREST_FIRST = [
