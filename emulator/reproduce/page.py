@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jinja2
 
-from emulator.errors import InputError
+from emulator.errors import InputError, RunError
 from emulator.files import replacing
 from emulator.reproduce.item import Item
 
@@ -52,5 +52,5 @@ def write(out: Path, items: Mapping[str, Item]) -> None:
         for name in files:
             (out / name).unlink(missing_ok=True)
         if isinstance(error, OSError):
-            raise InputError(f"cannot write to {out}: {error.strerror}") from None
+            raise RunError(f"cannot write to {out}: {error.strerror}") from None
         raise

@@ -1,11 +1,10 @@
 """Real runs, to lay over the ideal throughput curves."""
 
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 
 import emulator
 from emulator import theory
+from emulator.errors import RunError
 
 POINTS_DB = ((10, 0), (20, 0), (30, 0), (5, 10), (10, 10), (20, 10), (30, 10), (20, 20), (30, 20))
 SLOT_SYMBOLS = 10_000
@@ -34,7 +33,8 @@ def run_at(bob_snr_db: float, eve_snr_db: float, slots: int, seed: int) -> Run:
         "channel.slot_symbols": SLOT_SYMBOLS,
         "message.bytes": round(ideal * slots * SLOT_SYMBOLS / 8),
     }
-    with tempfile.TemporaryDirectory(prefix="fadekey-") as folder:
-        report = emulator.run("rayleigh", overrides=overrides, out=Path(folder) / "run")
+    report = emulator.run("rayleigh", overrides=overrides)
+    if report.outcome == "failed":
+        raise RunError(f"the run at {bob_snr_db} and {eve_snr_db} dB failed: {report.reason}")
     used = report.channel_uses // SLOT_SYMBOLS
     return Run(bob_snr_db, eve_snr_db, report.outcome, report.secure_throughput, used)

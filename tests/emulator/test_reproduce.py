@@ -13,7 +13,7 @@ from scipy.stats import norm
 from emulator.errors import InputError
 from emulator.reproduce import exit_chart, page, published, tables, throughputs, transfer
 from emulator.reproduce.constellations import optimise
-from emulator.reproduce.runs import Run
+from emulator.reproduce.runs import Run, run_at
 
 
 @pytest.fixture
@@ -96,6 +96,12 @@ def test_finished_blocks_keep_their_last_values_in_the_mean():
 
     mean = exit_chart.mean_trajectory([steps(0.8, 1), steps(0.6, 0.2, 1, 1)])
     assert mean == pytest.approx([0.7, 0.6, 0.9, 1])
+
+
+def test_a_short_real_run_stays_below_the_secrecy_capacity():
+    run = run_at(20, 0, slots=40, seed=1)
+    assert run.delivered
+    assert 0.5 < run.secure_throughput < 5.03
 
 
 def test_only_delivered_runs_are_plotted(monkeypatch):
