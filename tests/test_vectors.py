@@ -1,0 +1,393 @@
+"""Keeps docs/vectors true. `python -m tests.test_vectors` writes the files again."""
+
+import hashlib
+import json
+import math
+import re
+import zlib
+from dataclasses import asdict, replace
+from decimal import Decimal
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import pytest
+
+from channel import frames
+from nodes import framing, records
+from nodes.amplification import Family, extract, seed_bytes
+from nodes.authentication import frame_tag
+from nodes.block_hash import block_bits
+from nodes.ciphers import cipher_named
+from nodes.config import SharedKey
+from nodes.erasure import SymbolSource
+from nodes.key_length import KnownSnr, Span, finite_length_bits
+from nodes.ldpc.code import load_code
+from nodes.link.frame import FRAME_BYTES, FRAME_CODE_BITS, FrameCodec
+from nodes.link.header import FORMATS, Header, SlotKind, encode_header
+from nodes.link.loading import Loading
+from nodes.link.whitening import interleaver, scrambler
+from nodes.message import Layout
+from nodes.reconciliation import reconciler_for
+from nodes.secret_stream import SecretStream
+from nodes.shaping import MAX_LEVEL, constellation_at
+
+DOCS = Path(__file__).parents[1] / "docs"
+MANUAL = (DOCS / "protocol.md").read_text(encoding="utf-8")
+VECTORS = {}
+
+
+def vector(name, rules):
+    """Registers a generator of cases. Its docstring is the file's note."""
+
+    def register(cases):
+        note = " ".join(cases.__doc__.split())
+        VECTORS[name] = lambda: {
+            "format": 1,
+            "rules": rules.split(),
+            "note": note,
+            "cases": list(cases()),
+        }
+        return cases
+
+    return register
+
+
+def shake(label, size):
+    return hashlib.shake_128(label.encode()).digest(size)
+
+
+def packed(bits):
+    return np.packbits(np.asarray(bits, np.uint8)).tobytes().hex()
+
+
+def reals(samples):
+    return [round(value, 7) for value in samples.view(np.float32).tolist()]
+
+
+@vector("frames", "F1 F2 F3 F4")
+def frame_cases():
+    """`bytes` decodes to `fields`, where samples are in hex, or is `malformed`. An encoder may
+    order keys and choose widths otherwise."""
+    two = frames.pack_samples(np.array([1 - 2j, 0.5 + 0.25j]))
+    for frame in (
+        frames.Hello("bob"),
+        frames.Welcome(10_000),
+        frames.Ping(),
+        frames.Csi(3, 0.5 - 1j, 0.01, (0.25 + 2j,)),
+        frames.Transmit(3, "random", two, 1),
+        frames.Done(),
+        frames.Receive(3, 0.5 - 1j, 0.01, two),
+        frames.Overhear(3, (0.25 + 2j,), 0.1, two, two[:8], 0.5 - 1j, 0.01, 0j),
+        frames.Ack(3),
+        frames.Inject(3, two, True),
+        frames.End(4),
+        frames.Bye(),
+        frames.Abort("alice", "stopped answering"),
+    ):
+        data = frames.encode(frame)
+        fields = {k: v.hex() if type(v) is bytes else v for k, v in msgpack.unpackb(data).items()}
+        yield {"bytes": data.hex(), "fields": fields}
+    ack = {"v": 1, "type": "ack", "slot": 3}
+    for why, data in {
+        "another version": msgpack.packb(ack | {"v": 2}),
+        "an unknown field": msgpack.packb(ack | {"decoded": True}),
+        "a missing field": msgpack.packb({"v": 1, "type": "ack"}),
+        "a float for a count": msgpack.packb(ack | {"slot": 3.0}),
+        "bytes after the map": msgpack.packb(ack) + b"\0",
+    }.items():
+        with pytest.raises(frames.ProtocolError):
+            frames.decode(data)
+        yield {"bytes": data.hex(), "malformed": why}
+
+
+@vector("mappings", "M1 M2 M3")
+def mapping_cases():
+    """The first `bit_count` of `bits` fill a body of 10 complex symbols with these `reals`."""
+    dense = [Loading(SlotKind.DENSE, p) for p in (32, 45, 64, 107, 250, 384)]
+    for loading in (*dense, *(Loading(SlotKind.SPREAD, p) for p in (16, 23, 40, 125))):
+        bits = scrambler("mapping", loading.code_bits(10))
+        yield {
+            "kind": loading.kind.name,
+            "p": loading.parameter,
+            "bit_count": len(bits),
+            "bits": packed(bits),
+            "reals": reals(loading.modulate(bits, 10)),
+        }
+
+
+@vector("headers", "H1 H2 H3")
+def header_cases():
+    """`word` is the fields and the CRC, `code` the 156 bits c, `sent` the bits b, and
+    `first_reals` the start of the slot."""
+    headers = (
+        Header(SlotKind.SPREAD, 249, 2**37 - 1),
+        Header(SlotKind.RANDOM, 160, 19_960),
+        Header(SlotKind.DENSE, 107, 123_456_789),
+    )
+    for number, entry in enumerate(FORMATS):
+        header = headers[number % 3]
+        fields = header.kind << 46 | header.parameter << 37 | header.position
+        crc = 0xB704CE << 48 ^ fields << 24
+        while crc >> 24:
+            crc ^= 0x1864CFB << crc.bit_length() - 25
+        u = [*map(int, f"{fields:048b}{crc:024b}"), *[0] * 6]
+        taps = (0, 1, 2, 3, 6), (0, 2, 3, 5, 6)
+        code = np.array([sum(u[t - d] for d in each) % 2 for t in range(78) for each in taps])
+        count = 2 * entry.symbols * entry.width
+        sent = code[37 * np.arange(count) % 156] ^ scrambler(
+            f"fadekey header {entry.symbols}", count
+        )
+        samples = encode_header(header, 10 ** ((entry.min_snr_db + 0.01) / 10), 10_000)
+        mapping = Loading(SlotKind.DENSE, 32 * entry.width)
+        assert np.array_equal(mapping.modulate(sent.astype(np.uint8), entry.symbols), samples)
+        yield {
+            "symbols": entry.symbols,
+            "width": entry.width,
+            **asdict(header),
+            "word": f"{fields:012x}{crc:06x}",
+            "code": packed(code),
+            "sent": packed(sent),
+            "first_reals": reals(samples[:4]),
+        }
+
+
+@vector("public-frames", "Q1 L1 L2 L3")
+def public_frame_cases():
+    """The payload is 3,068 bytes of S(`payload_label`), or zeros if that is null. `sent` is the
+    bits f, and `first_pi` the start of the interleaver."""
+    order = interleaver("fadekey frame interleaver", FRAME_CODE_BITS)
+    for label in (None, "payload"):
+        payload = shake(label, FRAME_BYTES) if label else bytes(FRAME_BYTES)
+        sent = FrameCodec(load_code("public")).encode(payload)
+        word = np.empty_like(sent)
+        word[order] = sent ^ scrambler("fadekey frame scrambler", FRAME_CODE_BITS)
+        assert packed(word).startswith(f"{payload.hex()}{zlib.crc32(payload):08x}")
+        yield {
+            "payload_label": label,
+            "crc": f"{zlib.crc32(payload):08x}",
+            "first_pi": order[:8].tolist(),
+            "first_parity": packed(word[8 * FRAME_BYTES + 32 :][:256]),
+            "first_sent": packed(sent[:256]),
+            "sent_sha256": hashlib.sha256(np.packbits(sent)).hexdigest(),
+        }
+
+
+@vector("records", "R1 R2")
+def record_cases():
+    """Each record's payload is `payload_bytes` of S("record"), and `start` is its bytes before
+    that. Laid out in turn, they give frames (less any tag) with these first two bytes and
+    SHA-256."""
+    bundle = [
+        records.SeedRecord(70_000, 1_000, 2, shake("record", 512)),
+        records.HintRecord(7, 2, 143_360, 0, 70_000, 4_321, shake("record", 6_000)),
+        records.DataRecord(100_000, 0, 41, 7, 288, 0, 0, shake("record", 272)),
+    ]
+    described = [
+        {
+            "type": record.TYPE,
+            "head": {key: value for key, value in asdict(record).items() if key != "payload"},
+            "payload_bytes": len(record.payload),
+            "start": records.pack(record)[: -len(record.payload)].hex(),
+        }
+        for record in bundle
+    ]
+    for authenticated in (False, True):
+        laid = framing.lay_out([records.pack(record) for record in bundle], authenticated)
+        yield {
+            "authenticated": authenticated,
+            "records": described,
+            "frames": [[each[:2].hex(), hashlib.sha256(each).hexdigest()] for each in laid],
+        }
+
+
+@vector("constellations", "X1 X2")
+def constellation_cases():
+    """Each level's size M, label bits, spacing d and λ."""
+    for level in range(MAX_LEVEL + 1):
+        shape = constellation_at(level)
+        yield {
+            "level": level,
+            "M": shape.size,
+            "bits": shape.label_bits,
+            "d": float(f"{shape.spacing:.10g}"),
+            "lambda": round(shape.decay, 9),
+        }
+
+
+@vector("hints", "Q1 Q2 D1 D2 D3 K1 K3")
+def hint_cases():
+    """Index i is byte i of S("indices") modulo its level's M, and `spans` lists [level, count]. The
+    tag key is 16 bytes of S("tag key"). `key` is the 32-byte Toeplitz hash under the seed
+    S("seed")."""
+    for name in ("short", "long"):
+        reconciler = reconciler_for(name)
+        spans = [(160, 5_000), (56, reconciler.block_symbols - 5_000)]
+        sizes = np.concatenate([np.full(n, constellation_at(level).size) for level, n in spans])
+        indices = (np.frombuffer(shake("indices", len(sizes)), np.uint8) % sizes).astype(np.uint16)
+        hint = reconciler.disclose(indices, shake("tag key", 16))
+        first, second = (code.checks // 8 for code in reconciler.codes.levels)
+        bits = block_bits(indices, spans)
+        seed = shake("seed", seed_bytes(Family.TOEPLITZ, len(bits), 256))
+        yield {
+            "code_set": reconciler.id,
+            "spans": spans,
+            "first_indices": indices[:8].tolist(),
+            "hint_bytes": len(hint),
+            "syndrome_bytes": [first, second],
+            "syndrome_starts": [hint[:16].hex(), hint[first : first + 16].hex()],
+            "outer_sums": reconciler.codes.outer.syndrome(indices),
+            "outer_packed": hint[first + second : -32].hex(),
+            "tag": hint[-16:].hex(),
+            "hint_sha256": hashlib.sha256(hint).hexdigest(),
+            "input_bits": len(bits),
+            "first_input": packed(bits[:64]),
+            "key": extract(Family.TOEPLITZ, bits, seed, 256).hex(),
+        }
+
+
+@vector("hashes", "K3 K4")
+def hash_cases():
+    """The first `input_bits` of `input` hash to `key`. Spare bits of the seed are ignored."""
+    for family in Family:
+        for in_bits, out_bits in ((11, 8), (100, 64), (301, 128)):
+            bits = scrambler("input", in_bits)
+            seed = shake("seed", seed_bytes(family, in_bits, out_bits))
+            yield {
+                "family": family,
+                "input_bits": in_bits,
+                "input": packed(bits),
+                "seed": seed.hex(),
+                "key": extract(family, bits, seed, out_bits).hex(),
+            }
+
+
+@vector("key-lengths", "K5")
+def key_length_cases():
+    """`spans` lists [level, real symbols, Eve's SNR in dB]. `bits` is the first two terms of
+    the bound, rounded down, at the best of the orders a = 1 + 2^(-i/3). Other orders
+    may give a few bits more."""
+    for spans in (
+        [(104, 204_800, 7)],
+        [(160, 204_800, 10)],
+        [(104, 20_000, 7)],
+        [(200, 10_000, 3), (64, 10_480, -5)],
+    ):
+        parts = [Span(0, level, n, KnownSnr(10 ** (db / 10))) for level, n, db in spans]
+        bits = math.floor(finite_length_bits(parts, 1e-10))
+        yield {"spans": spans, "epsilon": 1e-10, "bits": bits}
+
+
+@vector("groups", "G1")
+def group_cases():
+    """Each group's [offset, size] in the message followed by its digest."""
+    for size in (0, 1_000, 2**22 - 32, 2**22 - 31, 10_000_000):
+        layout = Layout(size)
+        yield {"message_bytes": size, "groups": [layout.extent(g) for g in range(layout.groups)]}
+
+
+@vector("erasure", "G2")
+def erasure_cases():
+    """The object is `object_bytes` of S("object"). `symbol_starts` has the first 16 bytes of some
+    symbols, by number."""
+    for size in (32, 1_000, 25_600):
+        source = SymbolSource(shake("object", size))
+        count = source.source_symbols
+        numbers = (count - 1, count, count + 1, count + 50)
+        yield {
+            "object_bytes": size,
+            "K": count,
+            "symbol_starts": {str(n): source.symbols(n, 1)[:16].hex() for n in numbers},
+        }
+
+
+@vector("ciphers", "Y1 Y2 Y3")
+def cipher_cases():
+    """The block's key is S("key"), and the plaintext 256 bytes of S("plaintext"). The record takes
+    `key_bytes_used` from `key_offset` on."""
+    record = records.DataRecord(1_000, 0, 2, 7, 40, 0, 0, b"")
+    for number, rekey_bytes in ((0, 0), (1, 100), (2, 256), (3, 1_024)):
+        cipher = cipher_named(number, rekey_bytes)
+        head = replace(record, cipher=number, rekey_bytes=rekey_bytes).head()
+        key = shake("key", 40 + cipher.key_bytes(256))[40:]
+        yield {
+            "cipher": number,
+            "rekey_bytes": rekey_bytes,
+            "key_offset": 40,
+            "key_bytes_used": len(key),
+            "head": head.hex(),
+            "payload": cipher.seal(key, head, shake("plaintext", 256)).hex(),
+        }
+
+
+@vector("authentication", "U1 U2")
+def authentication_cases():
+    """The `key` and `tag` of an empty frame: the bytes ff ff and 3,050 zeros."""
+    for offset, number in ((0, 0), (0, 1), (1_001, 70_000)):
+        shared = SharedKey("example", None, offset)
+        yield {
+            "secret": shared.secret,
+            "offset_bytes": offset,
+            "frame": number,
+            "key": SecretStream("example", "authentication", offset + 32 * number).read(32).hex(),
+            "tag": frame_tag(shared, number, framing.lay_out([], True)[0]).hex(),
+        }
+
+
+def text_of(document):
+    """JSON with a case a line."""
+    head = json.dumps({key: value for key, value in document.items() if key != "cases"})
+    cases = ",\n".join(map(json.dumps, document["cases"]))
+    return f'{head[:-1]}, "cases": [\n{cases}\n]}}\n'
+
+
+def leaves(value, path=""):
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {k: v for key, item in items for k, v in leaves(item, f"{path}/{key}").items()}
+
+
+@pytest.mark.parametrize("name", VECTORS)
+def test_the_stored_vectors_are_what_the_code_gives(name):
+    stored = json.loads((DOCS / "vectors" / f"{name}.json").read_text())
+    made = json.loads(text_of(VECTORS[name]()))
+    assert leaves(stored) == pytest.approx(leaves(made), abs=1e-6)
+    assert all(f"**{rule}.**" in MANUAL for rule in stored["rules"])
+
+
+def test_the_manual_lists_every_file():
+    listed = re.findall(r"`([\w-]+)\.json`", MANUAL.partition("## Test vectors")[2])
+    assert sorted(listed) == sorted(VECTORS) == sorted(p.stem for p in DOCS.glob("vectors/*"))
+
+
+def test_no_constellation_size_is_near_a_rounding_edge():
+    """X2, in 28-digit decimal arithmetic."""
+    widths = {}
+    for level in range(MAX_LEVEL + 1):
+        half = Decimal("4.2") / Decimal("2.37") * (1 + 10 ** (Decimal(level) / 80)).sqrt()
+        assert abs(half - round(half)) > max(Decimal("0.001"), half / 10**6)
+        size = max(4, 2 * math.ceil(half))
+        assert constellation_at(level).size == size
+        widths.setdefault((size - 1).bit_length(), []).append(level)
+    assert " | ".join(f"{each[0]}–{each[-1]}" for each in widths.values()) in MANUAL
+    assert " | ".join(["Label bits", *map(str, widths)]) in MANUAL
+
+
+def test_the_manual_has_the_header_formats():
+    rows = re.findall(r"^\| (-?\d+\.\d) \| (\d) \| (\d+) \|$", MANUAL.replace("−", "-"), re.M)
+    assert [tuple(map(float, row)) for row in rows] == [
+        (entry.min_snr_db, entry.width, entry.symbols) for entry in FORMATS
+    ]
+
+
+def test_the_manual_has_each_frame_with_its_fields():
+    for case in frame_cases():
+        if fields := case.get("fields"):
+            row = re.search(rf"^\| `{fields['type']}` \|[^|]+\|(.*)\|$", MANUAL, re.M)
+            assert ["v", "type", *re.findall(r"`([a-z_]+)`", row[1])] == list(fields)
+
+
+if __name__ == "__main__":
+    for name, make in VECTORS.items():
+        (DOCS / "vectors" / f"{name}.json").write_text(text_of(make()))
