@@ -10,6 +10,7 @@ import numpy as np
 
 from emulator.errors import InputError, RunError
 from emulator.files import replacing, write_text
+from emulator.results.page import write_page
 from emulator.results.record import SLOT_KINDS, RunRecord
 from emulator.results.report import Report
 
@@ -58,6 +59,7 @@ def write_results(record: RunRecord, report: Report) -> None:
         raise RunError(
             f"{cause}the report cannot be written to {record.folder}: {error.strerror}"
         ) from None
+    write_page(record, report)
 
 
 def _write_slots(record: RunRecord) -> None:

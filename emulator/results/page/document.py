@@ -1,0 +1,87 @@
+"""Putting the page together."""
+
+import functools
+import sys
+from pathlib import Path
+
+import jinja2
+
+from emulator.errors import printable
+from emulator.files import write_text
+from emulator.results import summary
+from emulator.results.page.constellations import constellations
+from emulator.results.page.drawing import SIDE
+from emulator.results.page.timeline import key_chart, timeline
+from emulator.results.record import RunRecord
+from emulator.results.report import BlockReport, Report
+from emulator.scenario.loading import to_toml
+
+_END_BLOCKS = 10
+_TROUBLED_BLOCKS = 20
+
+
+def write_page(record: RunRecord, report: Report) -> None:
+    """The page only shows results that are already saved, so any failure is just a warning."""
+    path = record.folder / "report.html"
+    try:
+        write_text(path, render_page(record, report))
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+        print(printable(f"fadekey: {path} could not be written: {cause}"), file=sys.stderr)
+
+
+def render_page(record: RunRecord, report: Report) -> str:
+    """The same record and report always give the same text."""
+    air_time = {summary.AIR_TIME_LABELS.get(use, use): n for use, n in report.air_time.items() if n}
+    return _template().render(
+        side=SIDE,
+        report=report,
+        scenario=record.scenario,
+        tone=_tone(report),
+        headline=summary.headline(report),
+        findings=summary.findings(report, record.scenario),
+        timeline=timeline(record.slots),
+        key_chart=key_chart(report),
+        air_time=sorted(air_time.items(), key=lambda item: -item[1]),
+        constellations=constellations(record),
+        blocks=_abridged(report.blocks),
+        toml=to_toml(record.scenario),
+    )
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"grouped": "{:,}".format, "printable": printable}
+    return environment.get_template("page.html")
+
+
+def _tone(report: Report) -> str:
+    if report.outcome == "failed" or report.forged_message_accepted or report.eve_recovered_bits:
+        return "bad"
+    return "good" if report.outcome == "delivered" and not report.leaked_key_bits else "doubtful"
+
+
+def _abridged(blocks: list[BlockReport]) -> list[BlockReport | int]:
+    """Both ends, and the first blocks in between that went wrong. A number counts those skipped."""
+    middle = range(_END_BLOCKS, len(blocks) - _END_BLOCKS)
+    troubled = [index for index in middle if _went_wrong(blocks[index])][:_TROUBLED_BLOCKS]
+    rows: list[BlockReport | int] = []
+    skipped = 0
+    for index, block in enumerate(blocks):
+        if len(middle) > _TROUBLED_BLOCKS and index in middle and index not in troubled:
+            skipped += 1
+        else:
+            rows += [skipped, block] if skipped else [block]
+            skipped = 0
+    return rows
+
+
+def _went_wrong(block: BlockReport) -> bool:
+    return block.key_bits > 0 and (block.eve_ok or not (block.secure and block.bob_ok))
