@@ -1,0 +1,46 @@
+"""`fadekey sweep`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emulator.commands.options import ScenarioArgument, Settings
+
+
+def command(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2...", help="A key and its values. Several make a grid."),
+    ] = None,
+    settings: Settings = None,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="Runs a point, with seeds from the scenario's up.")
+    ] = 1,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The sweep's folder. Default: under runs/.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: a local cluster."),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Local runs at a time. Default: one for every four cores."),
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to wait for a scheduler or a worker.")
+    ] = 20,
+) -> None:
+    """Run a scenario over a grid of settings and seeds.
+
+    Writes results.csv and a plot. A sweep has at most 10,000 runs, and the same command resumes
+    one that was interrupted. Exit status: the highest of any run's, or 2 for bad input.
+    """
+    from emulator.sweep.grid import build_grid
+    from emulator.sweep.sweeping import Venue, sweep
+
+    venue = Venue(scheduler, jobs, wait)
+    venue.check()
+    raise typer.Exit(sweep(build_grid(scenario, vary or (), settings or (), seeds), out, venue))

@@ -1,0 +1,103 @@
+"""Handing runs to a cluster, and taking their reports back."""
+
+import tempfile
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from importlib.metadata import version
+from pathlib import Path
+
+import msgpack
+from distributed import Client, Future, KilledWorker
+
+from emulator.errors import RunError
+from emulator.results.compile_report import compile_report
+from emulator.results.record import RunRecord
+from emulator.results.report import Report
+from emulator.scenario.loading import to_toml
+from emulator.scenario.parts import roles_in
+from emulator.sweep.cluster import thread_count
+from emulator.sweep.grid import Run
+from emulator.sweep.shipment import Shipment
+from emulator.sweep.task import run_on_worker
+
+_LOOK_SECONDS = 0.1
+_FETCH_SECONDS = 30
+
+
+def dispatch(
+    client: Client, runs: Sequence[Run], shipment: Shipment, wait_seconds: float
+) -> Iterator[tuple[Run, Report]]:
+    """Reports as they come. Dask gives the run of a worker that dies to another."""
+    try:
+        yield from _Dispatcher(client, shipment, wait_seconds).reports(runs)
+    except (OSError, CancelledError):
+        raise RunError("the connection to the scheduler was lost") from None
+
+
+class _Dispatcher:
+    def __init__(self, client: Client, shipment: Shipment, wait_seconds: float) -> None:
+        self._client, self._shipment, self._wait_seconds = client, shipment, wait_seconds
+        self._version = version("fadekey")
+        # A task's result can be made again after a worker's death; scattered data could not.
+        self._files = {
+            path: client.submit(bytes, content, pure=False)
+            for path, content in shipment.contents.items()
+        }
+
+    def reports(self, runs: Sequence[Run]) -> Iterator[tuple[Run, Report]]:
+        waiting = deque(runs)
+        started: dict[Future, Run] = {}
+        unstaffed_seconds = 0.0
+        while waiting or started:
+            threads = thread_count(self._client, max(self._wait_seconds, 30))
+            unstaffed_seconds = 0 if threads else unstaffed_seconds + _LOOK_SECONDS
+            if unstaffed_seconds > self._wait_seconds:
+                raise RunError(f"the scheduler has had no workers for {self._wait_seconds:g} s")
+            while waiting and len(started) < 2 * threads:
+                run = waiting.popleft()
+                started[self._submit(run)] = run
+            for future in [each for each in started if each.done()]:
+                if report := self._collect(future, started[future]):
+                    yield started.pop(future), report
+            time.sleep(_LOOK_SECONDS)
+
+    def _submit(self, run: Run) -> Future:
+        paths = self._shipment.paths_for(run.scenario)
+        order = {"version": self._version, "scenario": to_toml(run.scenario), "paths": paths}
+        files = [self._files[path] for path in paths]
+        # Packed, because Dask would search nested values for the names of tasks.
+        return self._client.submit(
+            run_on_worker, msgpack.packb(order), *files, pure=False, priority=-run.number
+        )
+
+    def _collect(self, future: Future, run: Run) -> Report | None:
+        """None if the answer was lost with its worker, and is being made again."""
+        try:
+            answer = self._client.sync(_answer, future, callback_timeout=_FETCH_SECONDS)
+        except TimeoutError:
+            return None
+        except KilledWorker:
+            return _failed(run, "was tried on several workers, and each of them died")
+        except (OSError, CancelledError):
+            raise
+        except Exception as error:
+            answer = {"trouble": f"{type(error).__name__}: {error}"}
+        if "trouble" in answer:
+            raise RunError(f"a worker could not make run {run.number}: {answer['trouble']}")
+        if "failure" in answer:
+            return _failed(run, answer["failure"])
+        return Report.model_validate_json(answer["report"])
+
+
+async def _answer(future: Future) -> dict[str, str]:
+    """`Future.result` would wait for ever on an answer that no worker is left to make again."""
+    return await future
+
+
+def _failed(run: Run, what: str) -> Report:
+    """The report of a run that left no record at all."""
+    journals = dict.fromkeys(roles_in(run.scenario), ())
+    with tempfile.TemporaryDirectory() as empty:
+        return compile_report(RunRecord(run.scenario, Path(empty), journals), ("the run", what))

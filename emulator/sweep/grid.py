@@ -1,0 +1,157 @@
+"""From `--vary` and `--seeds` to a list of checked runs."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from emulator.errors import InputError
+from emulator.scenario import inputs
+from emulator.scenario.loading import load_scenario, parse_setting
+from emulator.scenario.messages import shown, unknown_key
+from emulator.scenario.schema import KEYS, TABLE_KEYS, Scenario
+
+MAX_RUNS = 10_000
+_SEED_LIMIT = 2**63
+
+
+@dataclass(frozen=True)
+class Run:
+    number: int
+    """From 1, in grid order."""
+    settings: dict[str, Any]
+    """The varied keys' values."""
+    scenario: Scenario
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The first key changes slowest, and the seed fastest."""
+
+    keys: list[str]
+    runs: list[Run]
+
+
+def build_grid(source: str, varied: Sequence[str], settings: Sequence[str], seeds: int) -> Grid:
+    """`varied` and `settings` are as typed. Every point is checked, and the files that it names."""
+    fixed = {_canonical(key): value for key, value in map(parse_setting, settings)}
+    axes: dict[str, list[Any]] = {}
+    for key, values in map(parse_axis, varied):
+        if key in axes or key in fixed:
+            raise InputError(f"{key} is varied, so it cannot be given again with --vary or --set")
+        axes[key] = values
+    if seeds < 1:
+        raise InputError(f"--seeds cannot be {seeds}: it must be at least 1")
+    if not axes and seeds == 1:
+        raise InputError("nothing to sweep: give --vary KEY=V1,V2... or --seeds N")
+    if "seed" in axes and seeds > 1:
+        raise InputError("give the seeds with --vary seed=... or with --seeds, not both")
+    if (count := seeds * math.prod(map(len, axes.values()))) > MAX_RUNS:
+        raise InputError(f"this sweep has {count:,} runs, and the limit is {MAX_RUNS:,}")
+    keys = [key for key in axes if key != "seed"]
+    axes = {key: axes[key] for key in sorted(axes, key=lambda key: key == "seed")}
+
+    runs: list[Run] = []
+    good_traces: set[str] = set()
+    for values in itertools.product(*axes.values()):
+        point = dict(zip(axes, values, strict=True))
+        try:
+            scenario = load_scenario(source, fixed | point)
+            _check(scenario, seeds, good_traces)
+        except InputError as error:
+            raise InputError(f"{error} (at {describe(point)})" if point else str(error)) from None
+        given = {key: _as_understood(key, point[key], scenario) for key in keys}
+        first = 1 if scenario.seed is None else scenario.seed
+        for seed in range(first, first + seeds):
+            runs.append(Run(len(runs) + 1, given, scenario.model_copy(update={"seed": seed})))
+    return Grid(keys, runs)
+
+
+def parse_axis(text: str) -> tuple[str, list[Any]]:
+    """KEY=V1,V2..., each value as `--set` reads it.
+
+    >>> parse_axis("faults.erase_slots=[], [1,2]")
+    ('faults.erase_slots', [[], [1, 2]])
+    """
+    key, equals, listed = text.partition("=")
+    if not equals:
+        raise InputError(f"--vary {shown(text)} is not of the form KEY=V1,V2...")
+    key = _canonical(key)
+    if key not in KEYS and not key.startswith(tuple(f"{table}." for table in TABLE_KEYS)):
+        raise InputError(unknown_key(key))
+    values: dict[str, Any] = {}
+    for piece in _split(listed, key):
+        if not piece:
+            raise InputError(f"--vary {key} has an empty value")
+        value = parse_setting(f"{key}={piece}")[1]
+        identity = repr(int(value) if isinstance(value, float) and value.is_integer() else value)
+        if identity in values:
+            raise InputError(f"--vary {key} has {shown(value)} twice")
+        values[identity] = value
+    return key, list(values.values())
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def value_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def describe(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value_text(value)[:60]}" for key, value in settings.items())
+
+
+def _split(text: str, key: str) -> list[str]:
+    """Cut at commas outside brackets and quotes. An apostrophe inside a bare word is a letter."""
+    pieces, piece, quote, depth, escaped = [], "", "", 0, False
+    for character in text:
+        if quote:
+            if character == quote and not escaped:
+                quote = ""
+            escaped = not escaped and character == "\\" and quote == '"'
+        elif character in "\"'" and (depth or not piece.strip().strip(character)):
+            quote = character
+        elif character in "[{":
+            depth += 1
+        elif character in "]}":
+            depth = max(0, depth - 1)
+        elif character == "," and not depth:
+            pieces.append(piece.strip())
+            piece = ""
+            continue
+        piece += character
+    if quote or depth:
+        raise InputError(f"--vary {key} has an open quote or bracket in {shown(piece)}")
+    return [*pieces, piece.strip()]
+
+
+def _canonical(key: str) -> str:
+    """Keys ignore case, but for the entries of a free-form table."""
+    key = key.strip()
+    table = next((each for each in TABLE_KEYS if key.lower().startswith(f"{each}.")), None)
+    return table + key[len(table) :] if table else key.lower()
+
+
+def _as_understood(key: str, value: Any, scenario: Scenario) -> Any:
+    """`.5` is a string to TOML, and still a number to the scenario."""
+    if isinstance(value, str) and key in KEYS and is_number(scenario.value(key)):
+        return scenario.value(key)
+    return value
+
+
+def _check(scenario: Scenario, seeds: int, good_traces: set[str]) -> None:
+    if (scenario.seed or 0) + seeds > _SEED_LIMIT:
+        raise InputError(f"{seeds} seeds from {scenario.seed} would pass the largest, 2^63 − 1")
+    if scenario.run.capture:
+        raise InputError("a sweep keeps no samples, so run.capture must be false")
+    inputs.check_inputs(scenario)
+    channel = scenario.channel
+    # Parsing is slow, so each way of reading a trace is tried once.
+    reading = repr([value for name, value in channel if "trace" in name])
+    if reading not in good_traces:
+        inputs.read_trace(scenario)
+        good_traces.add(reading)

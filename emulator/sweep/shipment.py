@@ -1,0 +1,95 @@
+"""The files that a scenario names, so that it can run on a host that does not have them."""
+
+import ast
+import os
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from emulator.errors import InputError
+from emulator.scenario.schema import PATH_KEYS, Scenario
+from emulator.text_input import read_bytes
+
+MAX_INPUT_BYTES = 2**30
+"""For all of a sweep's files, which the command, the scheduler and the workers hold in memory."""
+_FILE_KEYS = tuple(key for key in PATH_KEYS if key != "commands.folder")
+
+
+class Shipment:
+    """Each file is read once, so every run sees the same bytes even if it is edited meanwhile."""
+
+    def __init__(self, scenarios: Iterable[Scenario]) -> None:
+        self.contents: dict[str, bytes] = {}
+        """By absolute path."""
+        self._modules: dict[str, list[str]] = {}
+        for scenario in scenarios:
+            for path in self.paths_for(scenario):
+                self._read(path)
+
+    def paths_for(self, scenario: Scenario) -> list[str]:
+        paths = [scenario.value(key) for key in _FILE_KEYS if scenario.value(key)]
+        if attack := _attack_file(scenario):
+            if attack not in self._modules:
+                self._modules[attack] = self._with_neighbours(Path(attack))
+            paths += self._modules[attack]
+        return list(dict.fromkeys(paths))
+
+    def _read(self, path: str) -> bytes:
+        if path not in self.contents:
+            self.contents[path] = read_bytes(Path(path), limit_bytes=MAX_INPUT_BYTES, what="input")
+            if sum(map(len, self.contents.values())) > MAX_INPUT_BYTES:
+                raise InputError(
+                    f"with {path}, the sweep's input files pass its limit of "
+                    f"{MAX_INPUT_BYTES:,} bytes"
+                )
+        return self.contents[path]
+
+    def _with_neighbours(self, attack: Path) -> list[str]:
+        """The attack's file, and the modules and packages beside it that it comes to import."""
+        found = [attack]
+        for path in found:  # which grows
+            for name in _imported_names(self._read(str(path))):
+                module, package = attack.parent / f"{name}.py", attack.parent / name
+                files = [module, *sorted(package.rglob("*.py"))]
+                found += [file for file in files if file.is_file() and file not in found]
+        return list(map(str, found))
+
+
+def relocated(scenario: Scenario, new_path: Callable[[str], str]) -> Scenario:
+    """A copy that looks for each of its files somewhere else."""
+    copy = scenario.model_copy(deep=True)
+    for key in _FILE_KEYS:
+        if path := scenario.value(key):
+            section, name = key.split(".")
+            setattr(copy.value(section), name, new_path(path))
+    if attack := _attack_file(scenario):
+        copy.eve.strategy = new_path(attack) + scenario.eve.strategy.removeprefix(attack)
+    return copy
+
+
+def unpack(scenario: Scenario, contents: dict[str, bytes], root: Path) -> Scenario:
+    """Write the files under `root`, laid out as at home, and point the scenario at them."""
+
+    def staged(path: str) -> str:
+        # `..` is kept as a name: it must neither leave `root` nor make two files one.
+        return os.path.join(root, *("_.._" if p == ".." else p for p in Path(path).parts[1:]))
+
+    for path, content in contents.items():
+        Path(staged(path)).parent.mkdir(parents=True, exist_ok=True)
+        Path(staged(path)).write_bytes(content)
+    return relocated(scenario, staged)
+
+
+def _attack_file(scenario: Scenario) -> str:
+    return "" if scenario.commands.eve else scenario.eve.strategy.rpartition(":")[0]
+
+
+def _imported_names(source: bytes) -> Iterator[str]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return  # if Eve imports it, her run fails and names the line
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module.partition(".")[0]

@@ -1,0 +1,131 @@
+"""A sweep's folder: the manifest that says which sweep it is, and the runs that have finished."""
+
+import contextlib
+import fcntl
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from emulator.errors import InputError
+from emulator.files import write_text
+from emulator.results.report import Report
+from emulator.scenario.loading import to_toml
+from emulator.sweep.grid import Grid, Run
+from emulator.sweep.shipment import Shipment, relocated
+
+FORMAT = 1
+MANIFEST, TABLE, PLOT, RUNS = "sweep.json", "results.csv", "throughput.png", "runs"
+
+Manifest = dict[str, Any]
+
+
+def manifest_for(grid: Grid, shipment: Shipment) -> Manifest:
+    """Files count by name and content, so a study that is moved elsewhere is still the same."""
+    digest = hashlib.sha256()
+    for run in grid.runs:
+        digest.update(to_toml(relocated(run.scenario, os.path.basename)).encode())
+    return {
+        "format": FORMAT,
+        "fadekey": version("fadekey"),
+        "name": grid.runs[0].scenario.name,
+        "varied": grid.keys,
+        "runs": len(grid.runs),
+        "scenarios_sha256": digest.hexdigest(),
+        "inputs": [
+            {"name": os.path.basename(path), "sha256": hashlib.sha256(content).hexdigest()}
+            for path, content in shipment.contents.items()
+        ],
+    }
+
+
+def default_folder(manifest: Manifest) -> Path:
+    """The same for the same sweep, so that a command with no `--out` resumes too."""
+    stem = re.sub(r"[^A-Za-z0-9_]+", "-", manifest["name"]).strip("-")[:40] or "scenario"
+    digest = hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
+    return Path("runs", f"sweep-{stem}-{digest[:8]}")
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
+    """Hold the folder against other sweeps. One with no finished run may pass to a new sweep."""
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            _lock(handle, folder)
+            _check_owner(folder, manifest)
+            write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+            for place, names in (("", (MANIFEST, TABLE, PLOT)), (f"{RUNS}/*/", ("*",))):
+                for draft in (d for name in names for d in folder.glob(f"{place}.[0-9]*.{name}")):
+                    draft.unlink()  # of a sweep that was killed
+        except OSError as error:
+            raise InputError(f"cannot keep a sweep in {folder}: {error.strerror}") from None
+        yield
+
+
+def save_run(folder: Path, run: Run, report: Report) -> None:
+    """The report comes last, and marks the run as finished."""
+    home = _home(folder, run)
+    home.mkdir(parents=True, exist_ok=True)
+    write_text(home / "scenario.toml", to_toml(run.scenario))
+    write_text(home / "report.json", report.model_dump_json(indent=1) + "\n")
+
+
+def saved_report(folder: Path, run: Run) -> Report | None:
+    """None if the run has not finished, or its report is damaged."""
+    try:
+        return Report.model_validate_json((_home(folder, run) / "report.json").read_bytes())
+    except (FileNotFoundError, ValidationError):
+        return None
+
+
+def _home(folder: Path, run: Run) -> Path:
+    return folder / RUNS / f"{run.number:05}"
+
+
+def _lock(handle: int, folder: Path) -> None:
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"another sweep is running in {folder}") from None
+    except OSError:
+        pass  # some network file systems cannot lock a folder
+
+
+def _check_owner(folder: Path, manifest: Manifest) -> None:
+    path = folder / MANIFEST
+    if not path.exists():
+        for name in (TABLE, PLOT, RUNS, "report.json"):
+            if os.path.lexists(folder / name):
+                raise InputError(f"{folder} holds {name} but no {MANIFEST}; choose another folder")
+        return
+    try:
+        earlier = json.loads(path.read_bytes())
+        if earlier["format"] != FORMAT:
+            raise ValueError
+        difference = _difference(earlier, manifest)
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{path} is not a sweep's manifest of format {FORMAT}") from None
+    if difference and ((folder / TABLE).exists() or any(folder.glob(f"{RUNS}/*/report.json"))):
+        raise InputError(f"{folder} holds a different sweep: {difference}; choose another folder")
+
+
+def _difference(earlier: Manifest, now: Manifest) -> str:
+    if earlier["fadekey"] != now["fadekey"]:
+        return f"it was made by fadekey {earlier['fadekey']}"
+    if (earlier["varied"], earlier["runs"]) != (now["varied"], now["runs"]):
+        return f"it has {earlier['runs']} runs over {', '.join(earlier['varied']) or 'seeds'}"
+    if earlier["scenarios_sha256"] != now["scenarios_sha256"]:
+        return "its scenario, values or seeds are not these"
+    if earlier["inputs"] != now["inputs"]:
+        changed = [each["name"] for each in now["inputs"] if each not in earlier["inputs"]]
+        return f"{', '.join(changed) or 'an input file'} has changed since it began"
+    return ""
