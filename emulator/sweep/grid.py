@@ -55,8 +55,8 @@ def build_grid(source: str, varied: Sequence[str], settings: Sequence[str], seed
 
     runs: list[Run] = []
     good_traces: set[str] = set()
-    for values in itertools.product(*axes.values()):
-        point = dict(zip(axes, values, strict=True))
+    for combination in itertools.product(*axes.values()):
+        point = dict(zip(axes, combination, strict=True))
         try:
             scenario = load_scenario(source, fixed | point)
             _check(scenario, seeds, good_traces)
