@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from emulator.commands import keygen, node, report, run, scenarios, split, sweep, theory
+from emulator.commands import conform, keygen, node, report, run, scenarios, split, sweep, theory
 from emulator.errors import InputError, RunError, printable
 
 app = typer.Typer(
@@ -34,7 +34,7 @@ def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _module in (run, sweep, scenarios, theory, node, split, keygen, report):
+for _module in (run, sweep, scenarios, theory, conform, node, split, keygen, report):
     _name = _module.__name__.rpartition(".")[2]
     if hasattr(_module, "app"):
         app.add_typer(_module.app, name=_name)

@@ -1,0 +1,1 @@
+"""Black-box tests of a program in any role against docs/protocol.md."""

@@ -1,0 +1,237 @@
+"""Alice's formats, from her samples up to the message."""
+
+import hashlib
+import math
+from collections import Counter
+from itertools import accumulate, pairwise
+
+from channel import frames
+from emulator.conformance.alice_session import MESSAGE, alice_setup, listen, usual
+from emulator.conformance.bench import Bench, Failure, require
+from emulator.conformance.case import Cases
+from emulator.conformance.node_session import SLOT_SYMBOLS
+from emulator.conformance.reading import Reading
+from nodes.authentication import TAG_BYTES, frame_tag
+from nodes.ciphers import Cipher, cipher_named
+from nodes.config import SharedKey
+from nodes.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource, symbols_in
+from nodes.link.header import SlotKind
+from nodes.link.loading import Loading, loading_for
+from nodes.reconciliation import reconciler_for
+from nodes.records import DataRecord, SeedRecord
+from nodes.shaping import LEVELS_PER_DB
+
+CASES = Cases()
+OBJECT = MESSAGE + hashlib.sha256(MESSAGE).digest()
+_SLACK_DB = 0.001
+_MAX_SYMBOL = 2**20
+
+
+def described(record: DataRecord) -> str:
+    return f"the DATA record of block {record.block} at key_offset {record.key_offset}"
+
+
+def plaintext_of(reading: Reading, record: DataRecord) -> tuple[Cipher, bytes]:
+    """The record's cipher, and the symbols that its head says it holds."""
+    config, where = reading.config, described(record)
+    number = 0 if config.cipher == "otp" else config.aes_key_bits // 64 - 1
+    require(record.cipher == number, f"{where} has cipher {record.cipher}, not {number} (A4)")
+    cipher = cipher_named(record.cipher, record.rekey_bytes)
+    if cipher is None or 8 * record.rekey_bytes > config.aes_key_bits / config.eta + 1e-6:
+        raise Failure(f"{where} has rekey_bytes = {record.rekey_bytes} (Y2, Y3)")
+    require(
+        (record.message_bytes, record.group) == (len(MESSAGE), 0),
+        f"{where} names group {record.group} of a message of {record.message_bytes} bytes (G1)",
+    )
+    count, rest = divmod(cipher.plain_bytes(len(record.payload)), SYMBOL_BYTES)
+    require(count > 0 and not rest, f"{where} does not hold whole symbols (G3)")
+    require(record.first_symbol + count <= _MAX_SYMBOL, f"{where} has too high a symbol (G2)")
+    return cipher, SymbolSource(OBJECT).symbols(record.first_symbol, count)
+
+
+def symbols_of(reading: Reading, record: DataRecord) -> set[int]:
+    count = len(plaintext_of(reading, record)[1]) // SYMBOL_BYTES
+    return set(range(record.first_symbol, record.first_symbol + count))
+
+
+def check_hints(reading: Reading) -> str:
+    require(reading.blocks, "she sent no HINT (R5)")
+    reconciler = reconciler_for(reading.config.codes)
+    sizes = [code.checks // 8 for code in reconciler.codes.levels]
+    ends = accumulate([*sizes, reconciler.codes.outer.syndrome_bytes, 32], initial=0)
+    names = ("syndrome 0 (D1)", "syndrome 1 (D1)", "outer sums (D2)", "tag (D3)")
+    fields = list(zip(names, pairwise(ends), strict=True))
+    for number, block in reading.blocks.items():
+        hint, size = block.hint.payload, reconciler.hint_bytes
+        require(len(hint) == size, f"block {number}'s hint has {len(hint)} bytes, not {size} (D1)")
+        right = reconciler.disclose(block.indices, hint[-32:-16])
+        for name, (start, end) in fields:
+            require(hint[start:end] == right[start:end], f"block {number} has the wrong {name}")
+    return f"the hints of {len(reading.blocks)} blocks fit the symbols that she sent"
+
+
+def check_message(reading: Reading) -> str:
+    check_hints(reading)
+    sent: set[int] = set()
+    for record in reading.data:
+        (cipher, plain), where = plaintext_of(reading, record), described(record)
+        size = cipher.key_bytes(len(plain))
+        key = reading.blocks[record.block].key[record.key_offset :][:size]
+        require(len(key) == size, f"{where} runs past the end of the key (Y1)")
+        opened = cipher.open(key, record.head(), record.payload)
+        require(opened, f"{where} has a wrong tag under the key that K1 gives the block (Y2, Y3)")
+        require(opened == plain, f"{where} does not open to the symbols that it names (G2, Y2)")
+        sent |= symbols_of(reading, record)
+    needed = symbols_in(len(OBJECT))
+    require(len(sent) >= needed, f"she sent {len(sent)} of the {needed} symbols needed (G3)")
+    require(reading.done, f"she had not sent done after {len(reading.sent)} slots (A4)")
+    return f"{len(reading.data)} DATA records opened to the message and its repair symbols"
+
+
+@CASES.add("A1")
+def power_limit(bench: Bench) -> str:
+    powers = {slot: frames.mean_power(each) for slot, each in usual(bench).samples.items()}
+    limit = frames.power_limit(SLOT_SYMBOLS)
+    for slot, power in powers.items():
+        require(power <= limit, f"slot {slot} has a mean power of {power:.3f}, over {limit:.3f}")
+    mean = sum(powers.values()) / len(powers)
+    allowed = 1.005 + 8 / math.sqrt(len(powers) * SLOT_SYMBOLS)
+    require(mean <= allowed, f"her mean power is {mean:.3f}; chance allows {allowed:.3f}")
+    return f"her mean power over {len(powers)} slots was {mean:.3f}"
+
+
+@CASES.add("H1")
+def slot_headers(bench: Bench) -> str:
+    slots = usual(bench).slots
+    return f"{len(slots)} headers in {len({slot.format for slot in slots})} formats were exact"
+
+
+@CASES.add("F6")
+def public_part_marked(bench: Bench) -> str:
+    reading = usual(bench)
+    right = {
+        slot.csi.slot: ("random", slot.format.symbols)
+        if slot.header.kind is SlotKind.RANDOM
+        else ("public", SLOT_SYMBOLS)
+        for slot in reading.slots
+    }
+    for number, sent in enumerate(reading.sent):
+        marks, due = (sent.kind, sent.public_symbols), right.get(number, ("idle", 0))
+        require(marks == due, f"slot {number} has kind and public_symbols {marks}, not {due}")
+    return "kind and public_symbols matched each slot's header"
+
+
+@CASES.add("L6")
+def rates_fit_the_snr(bench: Bench) -> str:
+    for slot in usual(bench).slots:
+        header, csi = slot.header, slot.csi
+        snr_db = 10 * math.log10(abs(csi.bob_gain) ** 2 / csi.bob_noise_variance) + _SLACK_DB
+        where = f"slot {csi.slot}, at {snr_db:.2f} dB,"
+        require(
+            slot.format.min_snr_db <= snr_db,
+            f"{where} has a header of only {slot.format.symbols} symbols (H4)",
+        )
+        if header.kind is SlotKind.RANDOM:
+            fits = header.parameter / LEVELS_PER_DB <= snr_db
+            require(fits, f"{where} has the level {header.parameter} (X5)")
+        else:
+            used, most = Loading(header.kind, header.parameter), loading_for(10 ** (snr_db / 10))
+            require(
+                used.valid and used.code_bits(SLOT_SYMBOLS) <= most.code_bits(SLOT_SYMBOLS),
+                f"{where} is {used.kind.name} {used.parameter}; "
+                f"the most is {most.kind.name} {most.parameter}",
+            )
+    return "no header, level or loading asked more than Bob's SNR"
+
+
+@CASES.add("L1")
+def public_frames(bench: Bench) -> str:
+    count = len(usual(bench).frames)
+    require(count, "she finished no public frame")
+    return f"{count} public frames were exact in mapping, CRC and parity"
+
+
+@CASES.add("R1")
+def records_well_formed(bench: Bench) -> str:
+    count = len(usual(bench).records)
+    require(count, "she sent no record")
+    return f"{count} records lay where the frames said"
+
+
+@CASES.add("D1")
+def hints_true(bench: Bench) -> str:
+    return check_hints(usual(bench))
+
+
+@CASES.add("Y2")
+def message_delivered(bench: Bench) -> str:
+    return check_message(usual(bench))
+
+
+@CASES.add("G4")
+def any_one_loss_mendable(bench: Bench) -> str:
+    reading = usual(bench)
+    require(reading.data and reading.blocks, "she sent no DATA record")
+    needed = math.ceil(symbols_in(len(OBJECT)) * (1 + reading.config.redundancy)) + SPARE_SYMBOLS
+    for lost in reading.blocks:
+        left = set().union(*(symbols_of(reading, r) for r in reading.data if r.block != lost))
+        require(
+            len(left) >= needed, f"without block {lost}, {len(left)} of {needed} symbols remain"
+        )
+    users = Counter(block.hint.seed_offset for block in reading.blocks.values())
+    for frame in range(len(reading.frames)):
+        blocks, pieces = set(), dict[tuple[int, int], set[int]]()
+        for placed in reading.records:
+            record, struck = placed.record, frame in placed.frames
+            if not isinstance(record, SeedRecord):
+                blocks |= {record.block} if struck else set()
+            elif users[record.offset] > 1:
+                symbols = pieces.setdefault((record.offset, record.piece_bytes), set())
+                count = 0 if struck else len(record.payload) // SYMBOL_BYTES
+                symbols.update(range(record.first_symbol, record.first_symbol + count))
+        require(len(blocks) < 2, f"public frame {frame} serves the blocks {sorted(blocks)}")
+        for (offset, size), symbols in pieces.items():
+            enough = len(symbols) >= symbols_in(size)
+            require(enough, f"without public frame {frame}, the seed piece at {offset} is lost")
+    return "the message would survive the loss of any one block or public frame"
+
+
+@CASES.add("Q2")
+def long_codes(bench: Bench) -> str:
+    return check_message(listen(bench, alice_setup("long", codes="long", redundancy=0.0)))
+
+
+@CASES.add("Y3", "aes-gcm")
+def aes_gcm(bench: Bench) -> str:
+    setup = alice_setup("aes-gcm", "aes-gcm", cipher="aes-gcm", aes_key_bits=192, eta=0.07)
+    reading = listen(bench, setup)
+    check_offsets(reading)
+    return check_message(reading)
+
+
+@CASES.add("K4", "gf2n")
+def field_hash(bench: Bench) -> str:
+    reading = listen(bench, alice_setup("gf2n", "gf2n", hash="gf2n"))
+    seeds = [block.seed[:32] for block in reading.blocks.values()]
+    require(len(set(seeds)) == len(seeds), "two blocks share a seed")
+    return check_message(reading)
+
+
+@CASES.add("U2", "authentication")
+def frames_authenticated(bench: Bench) -> str:
+    key = SharedKey("conformance", None, 1001)
+    reading = listen(bench, alice_setup("authenticated", "authentication", shared_key=key))
+    for number, frame in enumerate(reading.frames):
+        right = frame_tag(key, number, frame[:-TAG_BYTES])
+        require(frame.endswith(right), f"public frame {number} lacks the tag {right.hex()}")
+    check_message(reading)
+    return f"all {len(reading.frames)} public frames had the right tag"
+
+
+def check_offsets(reading: Reading) -> None:
+    spent: dict[int, int] = {}
+    for record in reading.data:
+        cipher, plain = plaintext_of(reading, record)
+        end = spent.get(record.block, 0)
+        require(record.key_offset >= end, f"{described(record)} uses key spent up to {end} (Y4)")
+        spent[record.block] = record.key_offset + cipher.key_bytes(len(plain))

@@ -1,0 +1,67 @@
+"""Eve: reads all that her link allows, and claims nothing more."""
+
+from dataclasses import replace
+
+from emulator.conformance.bench import Bench
+from emulator.conformance.case import Cases
+from emulator.conformance.cases import bob
+from emulator.conformance.receiver_session import (
+    CLEAN_DB,
+    PLAIN,
+    Link,
+    delivered,
+    first_session,
+    receive,
+    require_message,
+    withheld,
+)
+from emulator.conformance.sender import Plan, Sender
+from nodes.config import SharedKey
+from nodes.erasure import SYMBOL_BYTES
+
+CASES = Cases()
+
+
+@CASES.add("E1")
+def reads_when_strong(bench: Bench) -> str:
+    when = "when her link was 30 dB better than Bob's"
+    return require_message(bench.once(first_session), PLAIN.message, when)
+
+
+@CASES.add("E1")
+def noiseless_copy_used(bench: Bench) -> str:
+    link = Link(lambda slot: -40.0 if slot.public_symbols == len(slot.samples) else 1.0)
+    when = "when she was 1 dB above Bob in random slots, and had public ones only from `public`"
+    return delivered(bench, bob.NOISY, when, link)
+
+
+@CASES.add("U3")
+def frame_tags_skipped(bench: Bench) -> str:
+    plan = Plan("tagged", shared_key=SharedKey("not hers"))
+    return delivered(bench, plan, "when the public frames were authenticated")
+
+
+@CASES.add("E2")
+def nothing_when_weak(bench: Bench) -> str:
+    when = "when her link was 10 dB worse than Bob's"
+    return withheld(bench, Plan("weak"), when, Link(lambda slot: -10.0))
+
+
+@CASES.add("E2")
+def gaps_left_as_zeros(bench: Bench) -> str:
+    plan = Plan("gaps", blocks=2)
+    written = receive(bench, plan, Link(lambda slot: -10.0 if slot.block == 0 else CLEAN_DB))
+    gap = Sender(plan).block_symbols * SYMBOL_BYTES
+    when = f"when she could decrypt all but the first {gap:,} bytes"
+    return require_message(written, bytes(gap) + plan.message[gap:], when)
+
+
+@CASES.add("E1", "antennas")
+def antennas_combined(bench: Bench) -> str:
+    plan, link = replace(PLAIN, name="antennas", feature="antennas"), Link(lambda slot: -5.0)
+    when = "from four antennas that were each 5 dB too weak"
+    return delivered(bench, plan, when, replace(link, antennas=4))
+
+
+CASES.add("Y3", "aes-gcm")(bob.aes_gcm)
+CASES.add("K4", "gf2n")(bob.field_hash)

@@ -1,0 +1,215 @@
+"""One run of the program under test, and the sockets through which the suite talks to it."""
+
+import contextlib
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import zmq
+
+from channel import frames, sockets
+from channel.frames import Frame, Ping, ProtocolError
+from emulator.conformance.bench import Bench, Failure, Unsupported, require
+from emulator.launch.children import Children, describe_exit
+from emulator.launch.launcher import private_folder
+from emulator.scenario.parts import Part, write_part
+
+ABORTED, UNSUPPORTED = 3, 77
+_POLL_MS = 10
+_LAST_WORDS_SECONDS = 0.3
+"""How long frames may still arrive from a program that has exited."""
+_MAX_MESSAGE_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str
+    part: Part
+    feature: str = ""
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    """To put beside the role's JSON file."""
+    mostly_waits: bool = False
+
+
+class Port:
+    """The suite's end of one connection. Pings are counted, and other frames go to `on_frame`."""
+
+    def __init__(self, socket: zmq.Socket, on_frame: Callable[[Frame], None]) -> None:
+        self.socket, self._on_frame = socket, on_frame
+        self._routed = socket.type == zmq.ROUTER
+        self._route: list[bytes] = []
+        self.first: Frame | None = None
+        self.ping_times: list[float] = []
+        self.unanswered_pings = 0
+        self.pinging = True
+
+    def send(self, frame: Frame | bytes) -> None:
+        data = frame if isinstance(frame, bytes) else frames.encode(frame)
+        self.socket.send_multipart([*self._route, data])
+
+    def read(self) -> None:
+        parts = self.socket.recv_multipart()
+        if self._routed:
+            route = [parts.pop(0)]
+            require(self._route in ([], route), "it opened a second connection (T1)")
+            self._route = route
+        require(len(parts) == 1, f"it sent a message of {len(parts)} parts, not one (T1)")
+        try:
+            frame = frames.decode(parts[0])
+        except ProtocolError as error:
+            raise Failure(f"it sent a malformed frame: {error} (F1)") from None
+        self.first, self.unanswered_pings = self.first or frame, 0
+        if not isinstance(frame, Ping):
+            self._on_frame(frame)
+        elif len(self.ping_times) < 100:
+            self.ping_times.append(time.monotonic())
+
+
+class Program:
+    def __init__(
+        self, bench: Bench, setup: Setup, scratch: Path, children: Children, context: zmq.Context
+    ) -> None:
+        self._bench, self._setup, self._children, self._context = bench, setup, children, context
+        self._endpoint, self._out = f"ipc://{scratch}/channel", scratch / "run/out"
+        self._ports: list[Port] = []
+        self._poller = zmq.Poller()
+        self._next_ping = time.monotonic() + sockets.PING_SECONDS
+        self.breaches: dict[str, str] = {}
+        """The first breach of each rule that did not stop the session."""
+        self._out.mkdir(parents=True)
+        config = scratch / "run/config.json"
+        write_part(setup.part, bench.role, config)
+        for name, content in setup.files.items():
+            config.with_name(name).write_bytes(content)
+        environment = {
+            "FADEKEY_ROLE": bench.role,
+            "FADEKEY_ENDPOINT": self._endpoint,
+            "FADEKEY_CONFIG": str(config),
+            "FADEKEY_OUT": str(self._out),
+            "FADEKEY_JOIN_SECONDS": f"{max(60, 3 * bench.timeout_seconds):.0f}",
+            "FADEKEY_FEATURES": setup.feature,
+            "FADEKEY_SCRATCH": str(scratch),
+        }
+        log = config.with_name("log.txt") if bench.keep else Path(os.devnull)
+        self._child = children.start(bench.role, ["guard", *bench.command], environment, log)
+
+    def port(self, on_frame: Callable[[Frame], None]) -> Port:
+        """A node's socket if the program is the channel, and else the channel's."""
+        as_node = self._bench.role == "channel"
+        socket = self._context.socket(zmq.DEALER if as_node else zmq.ROUTER)
+        socket.sndhwm, socket.rcvhwm, socket.reconnect_ivl = 0, 16, _POLL_MS
+        socket.maxmsgsize = 2 * frames.MAX_FRAME_BYTES
+        (socket.connect if as_node else socket.bind)(self._endpoint)
+        self._poller.register(socket, zmq.POLLIN)
+        self._ports.append(Port(socket, on_frame))
+        return self._ports[-1]
+
+    def breach(self, rule: str, reason: str) -> None:
+        self.breaches.setdefault(rule, reason)
+
+    def wait(self, ready: Callable[[], object], what: str, extra_seconds: float = 0) -> None:
+        """Serve the sockets until `ready()`. `what` completes "it did not ...", with a rule."""
+        seconds = self._bench.timeout_seconds + extra_seconds
+        deadline, exited = time.monotonic() + seconds, False
+        while not ready():
+            if not exited and self.status is not None:
+                self._check_unsupported()
+                deadline, exited = time.monotonic() + _LAST_WORDS_SECONDS, True
+            if self._serve() and exited:
+                deadline = time.monotonic() + _LAST_WORDS_SECONDS
+            elif time.monotonic() > deadline and not ready():
+                require(exited, f"in {seconds:g} s it did not {what}")
+                ending = self._child.status.get("failure", ["", describe_exit(self.status or 0)])
+                raise Failure(f"it {ending[1]} and did not {what}")
+
+    def pause(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self._serve()
+
+    def wait_for_exit(self, after: str, extra_seconds: float = 0) -> int:
+        self.wait(lambda: self.status is not None, f"exit after {after} (P3)", extra_seconds)
+        self.pause(3 * _POLL_MS / 1000)
+        return self.status or 0
+
+    def expect_aborted(self, after: str, extra_seconds: float = 0) -> None:
+        status = self.wait_for_exit(after, extra_seconds)
+        require(status == ABORTED, f"after {after} it {describe_exit(status)}, not {ABORTED} (P3)")
+
+    @property
+    def status(self) -> int | None:
+        while not self._child.ended and self._child.process.poll() is not None:
+            self._children.look()
+        return self._child.exit_code
+
+    def message(self) -> bytes | None:
+        path = self._out / "message.bin"
+        if not os.path.lexists(path):
+            return None
+        require(path.is_file() and os.access(path, os.R_OK), "message.bin is no readable file (P2)")
+        with open(path, "rb") as file:
+            return file.read(_MAX_MESSAGE_BYTES)
+
+    def _check_unsupported(self) -> None:
+        if self.status != UNSUPPORTED:
+            return
+        self.pause(3 * _POLL_MS / 1000)
+        feature = self._setup.feature
+        require(feature, f"it exited with {UNSUPPORTED} in a run that needs only the core (P4)")
+        spoke = any(port.first for port in self._ports)
+        require(not spoke, f"it exited with {UNSUPPORTED} after it had sent a frame (P4)")
+        raise Unsupported(f"it declined the optional feature {feature}")
+
+    def _serve(self) -> bool:
+        """Ping if it is time, and read a frame from each socket that has one."""
+        if self._bench.stopping.is_set():
+            raise KeyboardInterrupt
+        if time.monotonic() >= self._next_ping:
+            self._next_ping = time.monotonic() + sockets.PING_SECONDS
+            for port in self._ports:
+                if port.first and port.pinging:
+                    port.send(Ping())
+                    port.unanswered_pings += 1
+                    if port.unanswered_pings > sockets.SILENCE_PINGS:
+                        self.breach("T3", f"it sent no frame for {sockets.SILENCE_PINGS} s")
+        readable = dict(self._poller.poll(_POLL_MS))
+        for port in self._ports:
+            if port.socket in readable:
+                port.read()
+        return bool(readable)
+
+
+@contextlib.contextmanager
+def running(bench: Bench, setup: Setup) -> Iterator[Program]:
+    """Leaving the block ends the program and all that it started, and judges its breaches."""
+    with contextlib.ExitStack() as stack:
+        if not setup.mostly_waits:
+            stack.enter_context(bench.seats)
+        if bench.stopping.is_set():
+            raise KeyboardInterrupt
+        scratch = Path(stack.enter_context(private_folder()))
+        context = zmq.Context()
+        stack.callback(context.destroy, linger=0)
+        program = Program(bench, setup, scratch, stack.enter_context(Children()), context)
+        if bench.keep:
+            stack.callback(_keep, scratch / "run", bench.keep / setup.name)
+        yield program
+        bench.review(program.breaches)
+
+
+def _keep(folder: Path, copy: Path) -> None:
+    with contextlib.suppress(shutil.Error):  # what a program leaves need not be plain files
+        shutil.copytree(folder, copy, symlinks=True)
+
+
+def check_pings(program: Program, port: Port) -> str:
+    """Watch a connection on which the program has nothing else to say."""
+    start = len(port.ping_times)
+    program.wait(lambda: len(port.ping_times) >= start + 2, "send two pings while idle (T3)", 2)
+    program.pause(0.1)
+    count = len(port.ping_times) - start
+    require(count < 20, f"it sent {count} pings or more in a burst, not one a second")
+    return "it went on pinging while it waited for the run to start"

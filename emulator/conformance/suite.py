@@ -1,0 +1,144 @@
+"""Runs a role's cases against one program."""
+
+import os
+import shlex
+import shutil
+import sys
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from emulator.conformance import alice_session, channel_session, receiver_session
+from emulator.conformance.bench import Bench, Failure, Unsupported
+from emulator.conformance.case import Case
+from emulator.conformance.cases import (
+    alice,
+    alice_secrecy,
+    bob,
+    channel,
+    channel_physics,
+    eve,
+    node,
+)
+from emulator.errors import InputError, printable
+from emulator.launch.compilation import ensure_compiled
+from emulator.scenario.messages import nearest
+
+CASES: dict[str, list[Case]] = {
+    "alice": node.CASES + alice.CASES + alice_secrecy.CASES,
+    "bob": node.CASES + bob.CASES,
+    "eve": node.CASES + eve.CASES,
+    "channel": channel.CASES + channel_physics.CASES,
+}
+_FIRST_SESSIONS: dict[str, Callable[[Bench], object]] = {
+    "alice": alice_session.first_session,
+    "bob": receiver_session.first_session,
+    "eve": receiver_session.first_session,
+    "channel": channel_session.first_session,
+}
+
+Verdict = Literal["pass", "fail", "unsupported"]
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    verdict: Verdict
+    reason: str
+    rule: str
+    feature: str | None
+
+
+@dataclass(frozen=True)
+class Results:
+    role: str
+    command: str
+    seconds: float
+    cases: list[Result]
+
+    def count(self, verdict: Verdict) -> int:
+        return sum(case.verdict == verdict for case in self.cases)
+
+
+def run_suite(
+    role: str,
+    command: str | None = None,
+    names: Sequence[str] = (),
+    *,
+    timeout_seconds: float = 20,
+    keep: Path | None = None,
+    notify: Callable[[str], None] = lambda text: None,
+) -> Results:
+    """Test `command`, or our own node, with the named cases or all of them.
+
+    One plain session comes first. A program that cannot finish it fails every case at once.
+    """
+    cases, words = _select(role, names), _words(role, command)
+    if keep:
+        _make_empty(keep)
+    if role != "channel":
+        ensure_compiled(notify)
+    notify(f"Testing {shlex.join(words)} as {role}")
+    bench, started = Bench(role, words, timeout_seconds, keep), time.monotonic()
+    try:
+        bench.once(_FIRST_SESSIONS[role])
+    except Failure as failure:
+        results = [_result(case, "fail", f"in the plainest run, {failure}") for case in cases]
+    else:
+        with ThreadPoolExecutor(len(cases)) as pool:  # the bench limits the programs at work
+            try:
+                results = list(pool.map(lambda case: _judge(case, bench), cases))
+            finally:
+                bench.stopping.set()
+    return Results(role, shlex.join(words), time.monotonic() - started, results)
+
+
+def _judge(case: Case, bench: Bench) -> Result:
+    try:
+        return _result(case, "pass", case.check(bench))
+    except Failure as failure:
+        return _result(case, "fail", str(failure))
+    except Unsupported as refusal:
+        return _result(case, "unsupported" if case.feature else "fail", str(refusal))
+
+
+def _result(case: Case, verdict: Verdict, reason: str) -> Result:
+    return Result(case.name, verdict, printable(reason), case.rule, case.feature or None)
+
+
+def _select(role: str, names: Sequence[str]) -> list[Case]:
+    if role not in CASES:
+        raise InputError(f"there is no role {role!r:.40} to test; there are {', '.join(CASES)}")
+    known = [case.name for case in CASES[role]]
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"{role} has no case {name!r:.60}; did you mean {nearest(name, known)}?"
+            )
+    return [case for case in CASES[role] if not names or case.name in names]
+
+
+def _words(role: str, command: str | None) -> list[str]:
+    """The command, split as a shell would. No shell ever sees it."""
+    if command is None:
+        return [sys.executable, "-P", "-m", "emulator", "node", role]
+    try:
+        program, *arguments = shlex.split(command)
+    except ValueError:
+        raise InputError(f"--command is empty or has an open quote: {command!r:.80}") from None
+    found = shutil.which(program)
+    if found is None:
+        raise InputError(f"--command: no program called {program!r:.80} can be run")
+    return [os.path.abspath(found), *arguments]
+
+
+def _make_empty(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise InputError(f"{folder} is not empty, and is never overwritten")
+    except OSError as error:
+        raise InputError(f"cannot make {folder}: {error.strerror}") from None
