@@ -55,10 +55,15 @@ def base_graph(ensemble: Ensemble, seed: int) -> list[list[int]]:
 
 def lift_graph(name: str, graph: Sequence[Sequence[int]], lift: int, seed: int) -> Code:
     """Give each edge of a base graph (the columns of each row) the shift that closes the longest
-    cycle. Columns of low degree go first, since cycles among them make the light codewords."""
+    cycle. Cycles among columns of low degree make the light codewords, so those go first. A row
+    with a column of degree 1 forbids no codeword: its edges go last, and add to no degree."""
     degrees = Counter(column for row in graph for column in row)
-    edges = sorted((degrees[c], c, r) for r, row in enumerate(graph) for c in row)
-    _, columns, rows = np.array(edges, dtype=np.int64).T.copy()
+    loose = [any(degrees[column] == 1 for column in row) for row in graph]
+    firm = Counter(column for r, row in enumerate(graph) if not loose[r] for column in row)
+    edges = sorted(
+        (loose[r], firm[c], degrees[c], c, r) for r, row in enumerate(graph) for c in row
+    )
+    columns, rows = np.array(edges, dtype=np.int64).T[-2:].copy()
     column_count = max(degrees) + 1
     # Nodes are the columns, then the rows. Each lists its edges in the order of their placing.
     ends = np.concatenate([columns, rows + column_count])

@@ -181,7 +181,11 @@ def _sweep(
     messages: Floats,
     scratch: Floats,
 ) -> float:
-    """Update every row once and return the doubt. `scratch` holds A, then each edge's t."""
+    """Update every row once and return the doubt. `scratch` holds A, then each edge's t.
+
+    `messages` holds q/P and not 1/r, which differs where P was clamped. Taking out more than went
+    in would flip the surest bits, and now and then wreck a block that is nearly decoded.
+    """
     one, off_zero, trust = splat(1), splat(_OFF_ZERO), splat(_CHECK_TRUST)
     low, high = splat(1 / MAX_RATIO), splat(MAX_RATIO)
     doubt = splat(0)
@@ -193,7 +197,7 @@ def _sweep(
                 at = layout[edge, 1] + z
                 at += layout[edge, 0] - (lift if at >= lift else 0)
                 slot = first * lift + z * (last - first) + (edge - first) * WIDTH
-                q = load(posteriors, at) / load(messages, slot)
+                q = load(posteriors, at) * load(messages, slot)
                 t = (q - one) / (q + one) + off_zero
                 store(messages, slot, q)
                 store(scratch, lift + slot - first * lift, t)
@@ -205,9 +209,9 @@ def _sweep(
             for edge in range(first, last):
                 slot = first * lift + z * (last - first) + (edge - first) * WIDTH
                 t = load(scratch, lift + slot - first * lift)
-                r = (t + product) / (t - product)
-                posterior = clamp(load(messages, slot) * r, low, high)
-                store(messages, slot, r)
+                q = load(messages, slot)
+                posterior = clamp(q * ((t + product) / (t - product)), low, high)
+                store(messages, slot, q / posterior)
                 store(posteriors, layout[edge, 0] + z, posterior)
                 if z == 0:
                     store(posteriors, layout[edge, 0] + lift, posterior)

@@ -17,10 +17,10 @@ from nodes.reconciliation.demapper import Floats, Posterior, Stretch, level_rati
 TAG_KEY_BYTES = 16
 TAG_BYTES = 16
 MAX_PASSES = 4
-MAX_SWEEPS = 600
+MAX_SWEEPS = 400
 """For one level in one pass."""
 MIN_PATIENCE = 3
-MIN_PROGRESS = 2e-4
+MIN_PROGRESS = 2e-5
 HOPELESS_DOUBT = 0.49
 """Above this, level 1's checks are coin tosses and have nothing to tell level 0."""
 
@@ -124,7 +124,7 @@ def _decode_level(
 
 
 def stalled(doubt: Sequence[float]) -> bool:
-    """Whether the last quarter of the sweeps has failed to lower the doubt.
+    """Whether the last quarter of the sweeps has left the doubt where it was.
 
     A hopeless block settles within a few sweeps. One near the threshold crawls, but only after
     many, and so earns a longer wait.
@@ -133,7 +133,8 @@ def stalled(doubt: Sequence[float]) -> bool:
     (True, False)
     """
     patience = max(MIN_PATIENCE, len(doubt) // 4)
-    return len(doubt) > patience and doubt[-1 - patience] - doubt[-1] < MIN_PROGRESS
+    recent = doubt[-1 - patience :]
+    return len(doubt) > patience and max(recent) - min(recent) < MIN_PROGRESS
 
 
 def checked_indices(indices: ArrayLike, count: int, limit: int) -> NDArray[np.uint16]:

@@ -1,0 +1,37 @@
+"""The text of the shipped code files, made again from their recipes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from emulator import public_code
+from emulator.design.recipes import RECIPES
+from nodes.reconciliation.code_set import SETS_SUBFOLDER
+
+DESIGNS = (*RECIPES, "public")
+
+
+def design_files(
+    name: str, seed: int | None, search: bool, tell: Callable[[str], object]
+) -> dict[str, str]:
+    """The files of one of `DESIGNS`, by their paths in a codes folder. With no seed and no search
+    they are the shipped ones. `tell` gets a line on each step."""
+    if name == "public":
+        code = public_code.build_code() if seed is None else public_code.build_code(seed)
+        return {f"{code.name}.json": code.to_json()}
+    recipe = RECIPES[name]
+    if seed is not None:
+        recipe = replace(recipe, seed=seed)
+    if search:
+        tell(f"{name}: searching for ensembles")
+        recipe = replace(recipe, levels=tuple(level.search() for level in recipe.levels))
+    for number, level in enumerate(recipe.levels):
+        if search:
+            tell(f"{name}-{number}: {level.ensemble}")
+        handicap_db, gap_bits = level.threshold()
+        tell(
+            f"{name}-{number}: rate {level.ensemble.rate:.4f}; density evolution bears "
+            f"{handicap_db:.2f} dB more noise, {gap_bits:.4f} bit from capacity"
+        )
+    codes = recipe.build()
+    files = {f"{code.name}.json": code.to_json() for code in codes.levels}
+    return files | {f"{SETS_SUBFOLDER}/{name}.json": codes.to_json()}
