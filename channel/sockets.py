@@ -110,7 +110,9 @@ async def connect(endpoint: str, keys: CurveKeys | None = None) -> AsyncIterator
 @asynccontextmanager
 async def listen(endpoint: str, keys: CurveKeys | None = None) -> AsyncIterator[Gate]:
     async with _open(zmq.ROUTER, keys) as socket:
-        socket.rcvhwm = 8  # a flooding peer waits in its own queue, not in our memory
+        # Above any window of answers: ZeroMQ discards what a peer sent last if it hangs up while
+        # its queue here is full.
+        socket.rcvhwm = 1000
         socket.ipv6 = "[" in endpoint
         doorman = None
         if keys:
