@@ -34,7 +34,10 @@ def bad_value(error: ValidationError) -> str:
         return f"{start}: this version of fadekey reads scenario format {FORMAT}"
     if first["type"] == "literal_error":
         choices = re.findall(r"'[^']*'|\d+", context["expected"])
-        return f"{start}; did you mean {nearest(repr(value), choices)}? ({', '.join(choices)})"
+        closest = nearest(repr(value), choices)
+        if type(value) is int and choices[0].isdigit():
+            closest = min(choices, key=lambda choice: abs(int(choice) - value))
+        return f"{start}; did you mean {closest}? ({', '.join(choices)})"
     for bound, words in _BOUNDS.items():
         if bound in context:
             return f"{start}: it must be {words} {context[bound]:.12g}"
