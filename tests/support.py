@@ -1,0 +1,92 @@
+"""Runs for tests: in memory, where every frame can be seen, or through the real command."""
+
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from emulator.loopback import run_in_memory
+from emulator.results.compile_report import compile_report
+from emulator.results.message_file import MessageFile
+from emulator.results.record import RunRecord
+from emulator.results.report import Report
+from emulator.scenario import parts
+from emulator.scenario.loading import load_scenario
+
+FADEKEY = [sys.executable, "-P", "-m", "emulator"]
+QUICK = {"reconciliation.codes": "short", "message.bytes": 5000, "channel.slot_symbols": 2000}
+
+
+@dataclass
+class Played:
+    report: Report
+    message: bytes
+    files: dict
+    events: dict
+    frames: dict
+
+
+def random_bytes(count, seed=0):
+    return np.random.Generator(np.random.PCG64(seed)).bytes(count)
+
+
+def play(overrides=(), name="rayleigh", stand_ins=None, keep_frames=False):
+    """The whole protocol and its audit, with no processes."""
+    scenario = load_scenario(name, dict(overrides))
+    message, frames = random_bytes(scenario.message.bytes), defaultdict(list)
+
+    def tap(role, frame):
+        if keep_frames:
+            frames[role].append(frame)
+
+    events = run_in_memory(parts.split(scenario), io.BytesIO(message), stand_ins, tap)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for role, happened in events.items():
+            (folder / role).mkdir()
+            file = MessageFile(folder / role, keep_fragments=role != "bob")
+            for event in happened:
+                file.take(event)
+        files = {path.parent.name: path.read_bytes() for path in folder.glob("*/message.bin")}
+        report = compile_report(RunRecord(scenario, folder, events))
+    return Played(report, message, files, events, frames)
+
+
+def settings_of(overrides):
+    return [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
+
+
+def fadekey(*arguments, **options):
+    command = [*FADEKEY, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+
+
+def start_fadekey(*arguments, prefix=(), **options):
+    command = [*prefix, *FADEKEY, *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, **pipes, **options)
+
+
+def is_running(pid):
+    """A zombie whose parent is gone counts as ended."""
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return state.stdout.strip()[:1] not in ("", "Z")
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return value
+
+
+def environment(**changes):
+    return {**os.environ, **{key: str(value) for key, value in changes.items()}}
