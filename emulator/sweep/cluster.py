@@ -1,5 +1,6 @@
 """A Dask client, for a cluster of our own or for the user's."""
 
+import asyncio
 import contextlib
 import logging
 import tempfile
@@ -10,12 +11,15 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security, rpc
+from distributed.comm import get_address_host_port
 
 from emulator.errors import InputError
 from emulator.scenario.messages import shown
+from emulator.sweep.interruption import put_off
 
 PROCESSES_A_RUN = 4
+_ANSWER_SECONDS = 60
 _LOOPBACK = "127.0.0.1"
 _CLIENT_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "2 GiB"}
 _LOCAL_SETTINGS: dict[str, Any] = {
@@ -38,6 +42,7 @@ def local_client(jobs: int | None) -> Iterator[Client]:
     with _quiet(), dask.config.set(_LOCAL_SETTINGS), contextlib.ExitStack() as stack:
         # Nothing is ever spilled, so Dask's folder can go now, before a kill could strand it.
         with (
+            put_off(),
             tempfile.TemporaryDirectory(prefix="fadekey-dask-") as unused,
             dask.config.set({"temporary-directory": unused}),
         ):
@@ -52,8 +57,10 @@ def local_client(jobs: int | None) -> Iterator[Client]:
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
             )
-            stack.enter_context(cluster)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+            stack.callback(_close, cluster)
+            client = Client(cluster, set_as_default=False)
+            stack.callback(_close, client)
+        yield client
 
 
 @contextlib.contextmanager
@@ -62,22 +69,13 @@ def remote_client(
 ) -> Iterator[Client]:
     """Connect, and wait for a worker that can make runs."""
     with _quiet():
-        try:
-            if not address.strip():
-                raise ValueError("the address is empty")
-            client = Client(address, timeout=wait_seconds, set_as_default=False)
-        except Exception as error:  # Dask's transports raise many kinds
-            cause = error.__cause__ or error
-            refused = isinstance(error, OSError) and "Timed out" in str(error)
-            detail = f" within {wait_seconds:g} s" if refused else f": {cause}"
-            raise InputError(f"cannot reach a Dask scheduler at {shown(address)}{detail}") from None
+        client = _connect(address, wait_seconds)
         try:
             _await_workers(client, address, wait_seconds, notify)
             _check_installs(client)
             yield client
         finally:
-            with contextlib.suppress(OSError):
-                client.close(timeout=5)
+            _close(client)
 
 
 def thread_count(client: Client, wait_seconds: float) -> int:
@@ -85,6 +83,37 @@ def thread_count(client: Client, wait_seconds: float) -> int:
     if client.status != "running" or client.scheduler is None:
         raise ConnectionError
     return sum(client.sync(client.scheduler.ncores, callback_timeout=wait_seconds).values())
+
+
+def _connect(address: str, wait_seconds: float) -> Client:
+    try:
+        host, port = get_address_host_port(address, strict=False)
+    except (ValueError, NotImplementedError, ImportError):
+        host, port = "", 0
+    if not host or not 0 < port < 2**16:
+        raise InputError(f"--scheduler {shown(address)} is not an address like tcp://HOST:8786")
+    try:
+        if asyncio.run(_kind_of_server(address, wait_seconds)) != "Scheduler":
+            raise ValueError("something else answers there")
+        return Client(address, timeout=wait_seconds, set_as_default=False)
+    except Exception as error:  # Dask's transports raise many kinds
+        cause = f" within {wait_seconds:g} s" if isinstance(error, OSError) else f": {error}"
+        raise InputError(f"cannot reach a Dask scheduler at {address}{cause}") from None
+
+
+async def _kind_of_server(address: str, wait_seconds: float) -> str:
+    """`Client` would wait for ever on a port that accepts a connection and says nothing."""
+    arguments = Security().get_connection_args("client")
+    async with (
+        asyncio.timeout(wait_seconds),
+        rpc(address, connection_args=arguments, timeout=wait_seconds) as server,
+    ):
+        return str((await server.identity())["type"])
+
+
+def _close(part: Client | LocalCluster) -> None:
+    with put_off(), contextlib.suppress(OSError):
+        part.close(timeout=5 if isinstance(part, Client) else None)
 
 
 def _await_workers(
@@ -118,8 +147,10 @@ def _check_installs(client: Client) -> None:
             return "no fadekey"
 
     try:
-        workers = client.run(installed, on_error="ignore")
-        found = {"the scheduler": client.run_on_scheduler(installed)}
+        workers = client.run(installed, on_error="ignore", callback_timeout=_ANSWER_SECONDS)
+        found = {
+            "the scheduler": client.run_on_scheduler(installed, callback_timeout=_ANSWER_SECONDS)
+        }
     except Exception as error:
         raise InputError(f"the cluster cannot run a function of ours: {error}") from None
     found |= {f"the worker at {address}": answer for address, answer in workers.items()}

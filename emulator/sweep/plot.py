@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from scipy.special import stdtrit
 
 from emulator.errors import printable
@@ -122,6 +122,8 @@ def _lay_out_x(panel: Axes, rows: Sequence[Row], key: str) -> dict[str, float]:
         panel.set_xscale("log")
         panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         panel.xaxis.set_minor_formatter(NullFormatter())
+    elif all(isinstance(value, int) for value in values.values()):
+        panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     panel.update_datalim([(low, 0), (high, 0)])
     return {text: float(value) for text, value in values.items()}
 

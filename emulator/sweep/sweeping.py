@@ -17,6 +17,7 @@ from emulator.results.report import Report
 from emulator.results.summary import headline
 from emulator.sweep import store
 from emulator.sweep.grid import Grid, Run, describe
+from emulator.sweep.interruption import only_once
 from emulator.sweep.shipment import Shipment
 from emulator.sweep.table import Row, row_for, to_csv
 
@@ -57,11 +58,13 @@ def sweep(grid: Grid, out: Path | None, venue: Venue) -> int:
     def kept() -> str:
         return f"{len(rows)} of {len(grid.runs)} runs are in {folder}, and the same command resumes"
 
-    with store.claimed(folder, manifest):
+    with only_once(), store.claimed(folder, manifest):
         for run in grid.runs:
             if report := store.saved_report(folder, run):
                 take(run, report)
         missing = [run for run in grid.runs if run.number not in rows]
+        if missing:
+            (folder / store.PLOT).unlink(missing_ok=True)
         if rows:
             _notify(f"Resuming: {len(rows)} of {len(grid.runs)} runs are already in {folder}")
         try:

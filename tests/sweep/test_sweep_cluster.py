@@ -4,6 +4,7 @@ import contextlib
 import csv
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -158,11 +159,27 @@ def test_resuming_keeps_finished_runs_and_a_failed_run_is_a_row(local):
     assert "Traceback" not in (local.folder / "log").read_text()
 
 
-def test_a_scheduler_that_is_absent_or_has_no_workers_is_an_input_error(scheduler):
-    with socket.socket() as closed:
+def test_ctrl_c_even_if_repeated_ends_the_run_and_makes_no_row(tmp_path):
+    endless = ["--set", "message.bytes=20000000", "--set", "channel.slot_symbols=100"]
+    with started(tmp_path, "emulator", "sweep", "rayleigh", "--seeds", "2", *endless) as sweep:
+        family = until(lambda: len(found := descendants(sweep)) >= 5 and found)
+        for _ in range(3):
+            sweep.send_signal(signal.SIGINT)
+            time.sleep(0.01)
+        assert sweep.wait(60) == 130
+    assert not any(each.is_running() for each in family)
+    assert "interrupted; 0 of 2 runs" in (tmp_path / "log").read_text().splitlines()[-1]
+    assert [path.name for path in tmp_path.glob("runs/sweep-rayleigh-*/*")] == ["sweep.json"]
+    assert not list((tmp_path / "tmp").iterdir())
+
+
+def test_a_scheduler_that_is_absent_or_mute_or_has_no_workers_is_an_input_error(scheduler):
+    with socket.socket() as closed, socket.create_server(("127.0.0.1", 0)) as mute:
         closed.bind(("127.0.0.1", 0))
         absent = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        for address, cause in ((absent, "cannot reach"), (scheduler, "has no workers")):
+        causes = {absent: "cannot reach", scheduler: "has no workers", "": "not an address"}
+        causes[f"127.0.0.1:{mute.getsockname()[1]}"] = "cannot reach"
+        for address, cause in causes.items():
             with pytest.raises(InputError, match=cause):
                 remote_client(address, 1, print).__enter__()
 
