@@ -9,7 +9,20 @@ from typing import Any, NoReturn
 
 import typer
 
-from emulator.commands import conform, keygen, node, report, run, scenarios, split, sweep, theory
+from emulator.commands import (
+    bench,
+    codes,
+    conform,
+    keygen,
+    node,
+    report,
+    reproduce,
+    run,
+    scenarios,
+    split,
+    sweep,
+    theory,
+)
 from emulator.errors import InputError, RunError, printable
 
 app = typer.Typer(
@@ -34,7 +47,10 @@ def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _module in (run, sweep, scenarios, theory, conform, node, split, keygen, report):
+for _module in (
+    *(run, scenarios, report, sweep, theory, reproduce),
+    *(conform, node, split, keygen, codes, bench),
+):
     _name = _module.__name__.rpartition(".")[2]
     if hasattr(_module, "app"):
         app.add_typer(_module.app, name=_name)

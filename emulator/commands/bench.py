@@ -1,0 +1,64 @@
+"""`fadekey bench`"""
+
+import enum
+import json
+import os
+from typing import Annotated, Any
+
+import typer
+
+from emulator.commands.options import AsJson
+
+
+class Part(enum.StrEnum):
+    EFFICIENCY = "efficiency"
+    DECODER = "decoder"
+    HASH = "hash"
+    THROUGHPUT = "throughput"
+    SCALING = "scaling"
+
+
+class Codes(enum.StrEnum):
+    LONG = "long"
+    SHORT = "short"
+
+
+def command(
+    parts: Annotated[list[Part] | None, typer.Argument(help="Default: all of them.")] = None,
+    blocks: Annotated[int, typer.Option(min=1, help="Blocks at each SNR, for efficiency.")] = 20,
+    codes: Annotated[Codes, typer.Option(help="The code set, for efficiency.")] = Codes.LONG,
+    message_bytes: Annotated[
+        int, typer.Option(min=1, max=10**8, help="The message of the whole runs.")
+    ] = 4_000_000,
+    as_json: AsJson = False,
+) -> None:
+    """Measure efficiency and speed, beside other tools if the `bench` extra is installed."""
+    os.environ["OMP_NUM_THREADS"] = "1"  # the peers get one core, as we do
+    from emulator.bench import efficiency, kernels, runs
+
+    jobs = {
+        Part.EFFICIENCY: lambda: efficiency.reconciliation(blocks, codes.value),
+        Part.DECODER: kernels.decoder,
+        Part.HASH: kernels.hashing,
+        Part.THROUGHPUT: lambda: runs.throughput(message_bytes),
+        Part.SCALING: lambda: runs.scaling(message_bytes),
+    }
+    results = {}
+    for part in parts or Part:
+        typer.echo(f"Measuring {part} ...", err=True)
+        results[part.value] = jobs[part]()
+        if not as_json:
+            _print_table(results[part.value])
+    if as_json:
+        print(json.dumps({"format": 1, **results}, indent=1))
+
+
+def _print_table(rows: list[dict[str, Any]]) -> None:
+    def text(value: object) -> str:
+        return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    lines = [list(rows[0]), *([text(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
+    print(flush=True)
