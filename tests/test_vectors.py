@@ -350,10 +350,76 @@ def leaves(value, path=""):
 
 @pytest.mark.parametrize("name", VECTORS)
 def test_the_stored_vectors_are_what_the_code_gives(name):
+    """After a deliberate change of a code or a format, run `python -m tests.test_vectors`."""
     stored = json.loads((DOCS / "vectors" / f"{name}.json").read_text())
     made = json.loads(text_of(VECTORS[name]()))
     assert leaves(stored) == pytest.approx(leaves(made), abs=1e-6)
     assert all(f"**{rule}.**" in MANUAL for rule in stored["rules"])
+
+
+def stored_cases(name):
+    return json.loads((DOCS / "vectors" / f"{name}.json").read_text())["cases"]
+
+
+def bits_of(text):
+    return [int(digit) for byte in bytes.fromhex(text) for digit in f"{byte:08b}"]
+
+
+def poly1305(key, data):
+    r, total = int.from_bytes(key[:16], "little") & 0x0FFFFFFC0FFFFFFC0FFFFFFC0FFFFFFF, 0
+    for start in range(0, len(data), 16):
+        total = (total + int.from_bytes(data[start : start + 16] + b"\1", "little")) * r
+        total %= 2**130 - 5
+    return ((total + int.from_bytes(key[16:], "little")) % 2**128).to_bytes(16, "little")
+
+
+def test_the_hash_vectors_follow_k3_and_k4_as_written():
+    for case in stored_cases("hashes"):
+        b, s, key = case["input_bits"], bits_of(case["seed"]), bits_of(case["key"])
+        ones = [j for j, bit in enumerate(bits_of(case["input"])) if bit]
+        if case["family"] == 0:
+            period = b + len(key) - 1
+            assert key == [sum(s[(i - j) % period] for j in ones) % 2 for i in range(len(key))]
+            continue
+        degree = b
+        while {pow(2, i, degree + 1) for i in range(degree)} != set(range(1, degree + 1)):
+            degree += 1
+        product = 0
+        for j in ones:
+            product ^= sum(bit << i for i, bit in enumerate(s[:degree])) << j
+        while product >> degree:
+            product ^= (2 ** (degree + 1) - 1) << product.bit_length() - degree - 1
+        assert key == [product >> i & 1 for i in range(len(key))]
+
+
+def test_the_short_hint_follows_q1_and_d1_to_d3_as_written():
+    case, folder = stored_cases("hints")[0], DOCS.parent / "nodes/codes"
+    codes = json.loads((folder / "sets/short.json").read_text())
+    table = stored_cases("constellations")
+    sizes = [table[level]["M"] for level, count in case["spans"] for _ in range(count)]
+    j = [byte % size for byte, size in zip(shake("indices", len(sizes)), sizes, strict=True)]
+    hint = ""
+    for bit, name in enumerate(codes["levels"]):
+        code = json.loads((folder / f"{name}.json").read_text())
+        lift = code["lift"]
+        checks = [(row, z) for row in code["rows"] for z in range(lift)]
+        hint += packed(
+            [sum(j[c * lift + (z + s) % lift] >> bit for c, s in row) % 2 for row, z in checks]
+        )
+    p, g, t = (codes["outer"][key] for key in ("modulus", "generator", "corrections"))
+    sums = [sum(x * pow(g, i * k, p) for i, x in enumerate(j)) % p for k in range(1, 2 * t + 1)]
+    hint += packed([int(digit) for each in sums for digit in f"{each:0{p.bit_length()}b}"])
+    key = shake("tag key", 16)
+    tag = poly1305(key + bytes(16), b"".join(x.to_bytes(2, "little") for x in j))
+    assert hashlib.sha256(bytes.fromhex(hint) + key + tag).hexdigest() == case["hint_sha256"]
+
+
+def test_the_pad_and_frame_tags_follow_y2_and_u2_as_written():
+    case, k = stored_cases("ciphers")[0], shake("key", 40 + 288)[40:]
+    text = bytes(a ^ b for a, b in zip(shake("plaintext", 256), k[32:], strict=True))
+    assert case["payload"] == (text + poly1305(k[:32], bytes.fromhex(case["head"]) + text)).hex()
+    for case in stored_cases("authentication"):
+        assert case["tag"] == poly1305(bytes.fromhex(case["key"]), b"\xff\xff" + bytes(3050)).hex()
 
 
 def test_the_manual_lists_every_file():

@@ -17,6 +17,8 @@ from nodes.ldpc.code import Code
 
 SEARCH_EDGES = 60_000
 """The search for an edge's shift stops after following this many edges of the lifted graph."""
+MAX_RESTARTS = 200
+"""A column keeps its 4-cycles if this many fresh starts have not avoided them."""
 
 Integers = NDArray[np.int64]
 
@@ -96,15 +98,23 @@ def _choose_shifts(
     words: Integers,
 ) -> Integers:
     """For each edge, search outwards from check 0 of its row until one bit of its column is left
-    unreached, or the search has run its length. The shift is that of an unreached bit."""
+    unreached, or the search has run its length. The shift is that of an unreached bit. If every
+    shift closes a 4-cycle, the column starts again with other luck."""
     shifts = np.zeros(len(columns), dtype=np.int64)
-    reached_in = np.full((len(starts) - 1, lift), -1, dtype=np.int32)
-    queue = np.empty((reached_in.size, 2), dtype=np.int32)
-    for edge in range(len(columns)):
-        queue[0, 0], queue[0, 1], reached_in[rows[edge], 0] = rows[edge], 0, edge
+    reached_in = np.zeros((len(starts) - 1, lift), dtype=np.int32)
+    queue = np.empty((reached_in.size, 3), dtype=np.int32)
+    restarts = np.zeros(len(starts) - 1, dtype=np.int64)
+    edge = search = 0
+    while edge < len(columns):
+        column, search = columns[edge], search + 1
+        strict = restarts[column] < MAX_RESTARTS
+        queue[0, 0], queue[0, 1], queue[0, 2] = rows[edge], 0, 0
+        reached_in[rows[edge], 0] = search
         head, tail, unreached, followed = 0, 1, lift, 0
-        while head < tail and unreached > 1 and followed < SEARCH_EDGES:
-            node, z = queue[head, 0], queue[head, 1]
+        while head < tail:
+            node, z, depth = queue[head, 0], queue[head, 1], queue[head, 2]
+            if (unreached <= 1 or followed >= SEARCH_EDGES) and (depth > 2 or not strict):
+                break
             head += 1
             for slot in range(starts[node], starts[node + 1]):
                 old = incident[slot]
@@ -116,15 +126,21 @@ def _choose_shifts(
                 else:
                     neighbour, place = rows[old], z + lift - shifts[old]
                 place -= lift if place >= lift else 0
-                if reached_in[neighbour, place] != edge:
-                    reached_in[neighbour, place] = edge
-                    queue[tail, 0], queue[tail, 1] = neighbour, place
+                if reached_in[neighbour, place] != search:
+                    reached_in[neighbour, place] = search
+                    queue[tail, 0], queue[tail, 1], queue[tail, 2] = neighbour, place, depth + 1
                     tail += 1
-                    unreached -= neighbour == columns[edge]
-        choice = words[edge] % unreached
+                    unreached -= neighbour == column
+        if unreached == 0:
+            restarts[column] += 1
+            while edge > 0 and columns[edge - 1] == column:
+                edge -= 1
+            continue
+        choice = words[(edge + restarts[column]) % len(words)] % unreached
         for shift in range(lift):
-            if reached_in[columns[edge], shift] != edge:
+            if reached_in[column, shift] != search:
                 if choice == 0:
                     shifts[edge] = shift
                 choice -= 1
+        edge += 1
     return shifts

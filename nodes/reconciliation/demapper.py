@@ -18,7 +18,6 @@ from nodes.shaping import Constellation
 Floats = NDArray[np.float32]
 
 _WIDE = 0.4  # for smaller w, two Fourier terms give the masses better than nine points do
-_REACH = 4  # points on either side of the nearest
 _MASS_FLOOR = 1e-9  # lets the codes overrule an outlier
 _MAX_EXPONENT = 30.0
 
@@ -47,7 +46,7 @@ class Posterior:
     def __init__(self, stretches: Sequence[Stretch]) -> None:
         lengths = [len(stretch.samples) for stretch in stretches]
         self.sizes = np.repeat(np.array([s.constellation.size for s in stretches], "u2"), lengths)
-        self.centres = np.empty(len(self.sizes), dtype=np.float32)
+        self._bells = np.empty((2, len(self.sizes)), dtype=np.float32)  # u and w
         self.masses = np.empty((4, len(self.sizes)), dtype=np.float32)
         start = 0
         for stretch in stretches:
@@ -60,14 +59,14 @@ class Posterior:
                 shape.spacing**2 * shape.decay,
                 shape.size,
                 start,
-                self.centres,
+                self._bells,
                 self.masses,
             )
             start += len(stretch.samples)
 
     def best_indices(self, level0: Floats, level1: Floats) -> NDArray[np.uint16]:
         """The likeliest index of each symbol, given the codes' extrinsic ratios for both levels."""
-        return _best_indices(self.masses, self.centres, self.sizes, level0, level1)
+        return _best_indices(self.masses, self._bells, self.sizes, level0, level1)
 
 
 def level_ratios(masses: Floats, level: int, other: Floats | None = None) -> Floats:
@@ -92,54 +91,64 @@ def _demap(
     prior_sharpness: float,
     size: int,
     start: int,
-    centres: Floats,
+    bells: Floats,
     masses: Floats,
 ) -> None:
-    mass = np.empty(4)
-    bend = math.exp(-min(2 * sharpness, _MAX_EXPONENT))
+    seen, erased = _constants(sharpness), _constants(prior_sharpness)
     for i in range(len(samples)):
-        centre, w, step_decay = (size - 1) / 2, prior_sharpness, bend
-        if math.isfinite(samples[i]):
-            centre, w = centre + scale * samples[i], sharpness
-        else:
-            step_decay = math.exp(-2 * w)
-        centre = min(max(centre, -size), 2 * size)
+        finite = math.isfinite(samples[i])
+        w, bend, first = seen if finite else erased
+        centre = min(max((size - 1) / 2 + (scale * samples[i] if finite else 0), -size), 2 * size)
+        nearest = int(min(max(centre + 0.5, 0), size - 1))
+        offset = centre - nearest
         if w < _WIDE:  # Poisson summation; the constellation's ends carry no weight
-            first = math.exp(-(math.pi**2) / (16 * w))
-            cosine, sine = math.cos(math.pi / 2 * centre), math.sin(math.pi / 2 * centre)
+            angle = np.float32(math.pi / 2 * offset)
+            cosine, sine = math.cos(angle), math.sin(angle)
             second = first**4 * (cosine**2 - sine**2)
-            mass[0], mass[2] = 0.5 + second + first * cosine, 0.5 + second - first * cosine
-            mass[1], mass[3] = 0.5 - second + first * sine, 0.5 - second - first * sine
+            same, far = 0.5 + second + first * cosine, 0.5 + second - first * cosine
+            above, below = 0.5 - second + first * sine, 0.5 - second - first * sine
         else:
-            nearest = int(min(max(centre + 0.5, 0), size - 1))
-            mass[0] = mass[1] = mass[2] = mass[3] = _MASS_FLOOR
-            mass[nearest & 3] = 1
-            for side in (-1, 1):
-                exponent = w * (2 * side * (centre - nearest) - 1)
-                step, weight = math.exp(min(max(exponent, -_MAX_EXPONENT), 0)), 1.0
-                for distance in range(1, _REACH + 1):
-                    j = nearest + side * distance
-                    weight *= step
-                    step *= step_decay
-                    mass[j & 3] += weight if 0 <= j < size else 0
-        centres[start + i] = centre
-        for residue in range(4):
-            masses[residue, start + i] = mass[residue]
+            up = _tail(w * (2 * offset - 1), bend, size - 1 - nearest)
+            down = _tail(w * (-2 * offset - 1), bend, nearest)
+            same, far = 1 + up[3] + down[3], up[1] + down[1]
+            above, below = up[0] + down[2], up[2] + down[0]
+        bells[0, start + i], bells[1, start + i] = centre, min(w, 1)
+        masses[nearest & 3, start + i] = same
+        masses[(nearest + 1) & 3, start + i] = above + _MASS_FLOOR
+        masses[(nearest + 2) & 3, start + i] = far + _MASS_FLOOR
+        masses[(nearest + 3) & 3, start + i] = below + _MASS_FLOOR
+
+
+@kernel()
+def _constants(w: float) -> tuple[float, float, float]:
+    """w, the factor by which each step away from the centre is steeper, the first Fourier term."""
+    return w, math.exp(-min(2 * w, _MAX_EXPONENT)), math.exp(-(math.pi**2) / (16 * w))
+
+
+@kernel()
+def _tail(exponent: float, bend: float, room: int) -> tuple[float, float, float, float]:
+    """The weights of the four next points on one side, of which `room` exist."""
+    step = np.float64(math.exp(np.float32(min(max(exponent, -_MAX_EXPONENT), 0))))
+    one = step * (room > 0)
+    two = one * step * bend * (room > 1)
+    three = two * step * bend**2 * (room > 2)
+    return one, two, three, three * step * bend**3 * (room > 3)
 
 
 @kernel()
 def _best_indices(
-    masses: Floats, centres: Floats, sizes: NDArray[np.uint16], level0: Floats, level1: Floats
+    masses: Floats, bells: Floats, sizes: NDArray[np.uint16], level0: Floats, level1: Floats
 ) -> NDArray[np.uint16]:
-    indices = np.empty(len(centres), dtype=np.uint16)
-    for i in range(len(centres)):
-        even, low = np.float64(level0[i]), np.float64(level1[i])
-        low_even, low_odd = masses[0, i] * even * low, masses[1, i] * low
-        high_even, high_odd = masses[2, i] * even, np.float64(masses[3, i])
-        high = max(high_even, high_odd) > max(low_even, low_odd)
-        odd = (high & (high_odd > high_even)) | ((not high) & (low_odd > low_even))
-        residue = 2 * high + odd
-        # The point of that residue that is nearest to the centre.
-        quad = math.floor((centres[i] - residue) / 4 + 0.5)
-        indices[i] = residue + 4 * min(max(quad, 0), (sizes[i] - 1 - residue) >> 2)
+    indices = np.empty(len(sizes), dtype=np.uint16)
+    for i in range(len(sizes)):
+        centre, w = bells[0, i], bells[1, i]
+        best_score, best = -1.0, 0
+        for residue in range(4):
+            quad = math.floor((centre - residue) / 4 + 0.5)
+            j = residue + 4 * min(max(quad, 0), (sizes[i] - 1 - residue) >> 2)
+            # A wide posterior's masses are nearly equal, so rank by the nearest point's weight.
+            score = 1 / (1 + w * (j - centre) ** 2) if w < _WIDE else np.float64(masses[residue, i])
+            score *= (1.0 if residue & 1 else level0[i]) * (1.0 if residue & 2 else level1[i])
+            best, best_score = (j if score > best_score else best), max(score, best_score)
+        indices[i] = best
     return indices

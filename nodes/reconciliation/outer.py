@@ -143,7 +143,7 @@ def _power_sums(
     for number in range(outer.shape[1]):
         piece = indices[number * _PIECE : (number + 1) * _PIECE]
         for k in range(len(inner)):
-            weights, partial = inner[k], 0
+            weights, partial = inner[k], np.int64(0)
             for i in range(len(piece)):
                 partial += np.int64(piece[i]) * np.int64(weights[i])
             sums[k] = (sums[k] + partial % p * outer[k, number]) % p

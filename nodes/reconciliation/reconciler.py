@@ -21,8 +21,9 @@ MAX_SWEEPS = 400
 """For one level in one pass."""
 MIN_PATIENCE = 3
 MIN_PROGRESS = 2e-5
-HOPELESS_DOUBT = 0.49
-"""Above this, level 1's checks are coin tosses and have nothing to tell level 0."""
+"""A smaller change in doubt counts as none."""
+HOPELESS_DOUBT = (0.4, 0.49)
+"""A level that is left with more doubt than this cannot be rescued by the other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class Reconciler:
             raise ValueError(f"a tag key has {TAG_KEY_BYTES} bytes, not {len(tag_key)}")
         low_byte, outer = indices.astype(np.uint8), self.codes.outer
         syndromes = [
-            np.packbits(code.syndrome(low_byte >> level & 1)).tobytes()
+            np.packbits(code.syndrome(low_byte >> np.uint8(level) & np.uint8(1))).tobytes()
             for level, code in enumerate(self.codes.levels)
         ]
         tag = Poly1305.generate_tag(bytes(tag_key) + bytes(16), indices.astype("<u2").tobytes())
@@ -86,20 +87,27 @@ class Reconciler:
         syndromes = [np.unpackbits(np.frombuffer(field, np.uint8)) for field in packed]
         posterior = Posterior(stretches)
 
-        iterations, doubt_before = 0, HOPELESS_DOUBT
+        iterations, doubt_before = 0, HOPELESS_DOUBT[1]
         from_level1 = None
         for _ in range(MAX_PASSES):
             ratios = level_ratios(posterior.masses, 0, from_level1)
-            from_level0, sweeps0, _ = _decode_level(self._decoders[0], ratios, syndromes[0])
+            from_level0, sweeps, doubt = _decode_level(self._decoders[0], ratios, syndromes[0])
+            iterations += sweeps
+            if doubt > HOPELESS_DOUBT[0]:
+                guess = posterior.best_indices(from_level0, np.ones_like(from_level0))
+                break
             ratios = level_ratios(posterior.masses, 1, from_level0)
-            from_level1, sweeps1, doubt = _decode_level(self._decoders[1], ratios, syndromes[1])
-            iterations += sweeps0 + sweeps1
+            from_level1, sweeps, doubt = _decode_level(self._decoders[1], ratios, syndromes[1])
+            iterations += sweeps
             guess = posterior.best_indices(from_level0, from_level1)
-            if doubt > HOPELESS_DOUBT:
+            if doubt > HOPELESS_DOUBT[1]:
                 break
             mended = self.codes.outer.mend(guess, self.codes.outer.unpack(sums))
-            in_range = mended is not None and (mended < posterior.sizes).all()
-            if mended is not None and in_range and self.disclose(mended, tag_key) == hint:
+            if (
+                mended is not None
+                and (mended < posterior.sizes).all()
+                and self.disclose(mended, tag_key) == hint
+            ):
                 return Attempt(mended, True, iterations)
             if doubt > doubt_before - MIN_PROGRESS:
                 break
@@ -117,7 +125,7 @@ def _decode_level(
         pass
     posterior = decoding.ratios()
     if decoding.converged:  # bits that no longer move may still look unsure
-        posterior = np.where(posterior < 1, np.float32(1e-20), np.float32(1e20))
+        posterior = (posterior >= 1) * np.float32(1e20) + np.float32(1e-20)
     with np.errstate(over="ignore"):
         extrinsic = np.clip(posterior / ratios, 1 / MAX_RATIO, MAX_RATIO)
     return extrinsic, len(doubt), 0 if decoding.converged else doubt[-1]
