@@ -14,7 +14,8 @@ from emulator.conformance.program import Setup
 from emulator.conformance.reading import Reading
 from nodes.config import AliceConfig, EveModel
 
-MESSAGE = hashlib.shake_128(b"conformance").digest(12_000)
+MESSAGE = hashlib.shake_128(b"conformance").digest(11_990)
+"""Its last symbol has 10 bytes of padding: too few to show a run of the pad in the clear."""
 CONFIG = AliceConfig("conformance", "message.in", codes="short", eve=EveModel(mean_snr_db=5))
 _NOISE_VARIANCE = 0.01
 _FADES_DB = (-20, -9, -6, -2, 3)

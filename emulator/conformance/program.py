@@ -1,6 +1,7 @@
 """One run of the program under test, and the sockets through which the suite talks to it."""
 
 import contextlib
+import math
 import os
 import shutil
 import time
@@ -100,7 +101,7 @@ class Program:
         """A node's socket if the program is the channel, and else the channel's."""
         as_node = self._bench.role == "channel"
         socket = self._context.socket(zmq.DEALER if as_node else zmq.ROUTER)
-        socket.sndhwm, socket.rcvhwm, socket.reconnect_ivl = 0, 16, _POLL_MS
+        socket.sndhwm, socket.reconnect_ivl = 0, _POLL_MS
         socket.maxmsgsize = 2 * frames.MAX_FRAME_BYTES
         (socket.connect if as_node else socket.bind)(self._endpoint)
         self._poller.register(socket, zmq.POLLIN)
@@ -113,17 +114,18 @@ class Program:
     def wait(self, ready: Callable[[], object], what: str, extra_seconds: float = 0) -> None:
         """Serve the sockets until `ready()`. `what` completes "it did not ...", with a rule."""
         seconds = self._bench.timeout_seconds + extra_seconds
-        deadline, exited = time.monotonic() + seconds, False
+        deadline, last_words = time.monotonic() + seconds, math.inf
         while not ready():
-            if not exited and self.status is not None:
+            if last_words == math.inf and self.status is not None:
                 self._check_unsupported()
-                deadline, exited = time.monotonic() + _LAST_WORDS_SECONDS, True
-            if self._serve() and exited:
-                deadline = time.monotonic() + _LAST_WORDS_SECONDS
-            elif time.monotonic() > deadline and not ready():
-                require(exited, f"in {seconds:g} s it did not {what}")
+                last_words = time.monotonic() + _LAST_WORDS_SECONDS
+            heard, now = self._serve(), time.monotonic()
+            if ready():
+                return
+            if now > last_words and not heard:
                 ending = self._child.status.get("failure", ["", describe_exit(self.status or 0)])
                 raise Failure(f"it {ending[1]} and did not {what}")
+            require(now < deadline, f"in {seconds:g} s it did not {what}")
 
     def pause(self, seconds: float) -> None:
         end = time.monotonic() + seconds

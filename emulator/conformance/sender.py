@@ -88,7 +88,8 @@ class Sender:
             AliceConfig(plan.name, hash=plan.hash, redundancy=0.01 * plan.spare_block)
         )
         self._codec = FrameCodec(load_code("public"))
-        self._levels, self._snrs_db = map(itertools.cycle, (plan.levels, plan.public_snrs_db))
+        self._levels = itertools.cycle(plan.levels)
+        self._snrs_db = itertools.cycle(plan.public_snrs_db)
         self._frames = self._position = 0
         self._bits = np.empty(0, np.uint8)
         digest = hashlib.sha256(plan.message + b"!" * (plan.flaw == "digest")).digest()
@@ -121,7 +122,7 @@ class Sender:
         head = encode_header(Header(SlotKind.RANDOM, level, start), shape.snr, SLOT_SYMBOLS)
         body, blocks = self._source.share(0, level, KnownSnr(0), SLOT_SYMBOLS - len(head))
         if self._plan.flaw == "slips":  # four points toward zero, which keeps the two low bits
-            body.real[:2] -= np.sign(body.real[:2]) * 4 * shape.spacing / math.sqrt(2)
+            body.real[0] -= np.sign(body.real[0]) * 4 * shape.spacing / math.sqrt(2)
         within = None if blocks else start // self._reconciler.block_symbols
         return AirSlot(np.concatenate([head, body]), shape.snr, len(head), within), blocks
 
@@ -143,7 +144,7 @@ class Sender:
             len(key),
             _spoilt(hint) if plan.flaw == "block tag" else hint,
         )
-        bundle = [records.pack(record) for record in (*seeds, recipe)]
+        bundle = [*map(records.pack, seeds), records.pack(recipe)]
         if plan.flaw == "oddities":
             bundle.append(bytes([200, 0, 0, 5]) + b"later")
         for index, start in enumerate(starts):
@@ -173,7 +174,7 @@ class Sender:
         for index, frame in enumerate(laid):
             bits = self._codec.encode(framing.seal(frame, self._frames, plan.shared_key))
             if plan.flaw == "lost frames" and (block, index) in ((0, 2), (1, 0)):
-                bits = np.frombuffer(self._secrets.read(len(bits)), np.uint8) & 1
+                bits = np.unpackbits(np.frombuffer(self._secrets.read(len(bits) // 8), np.uint8))
             self._bits = np.concatenate([self._bits, bits])
             self._frames += 1
 

@@ -24,7 +24,6 @@ from nodes.shaping import LEVELS_PER_DB
 CASES = Cases()
 OBJECT = MESSAGE + hashlib.sha256(MESSAGE).digest()
 _SLACK_DB = 0.001
-_MAX_SYMBOL = 2**20
 
 
 def described(record: DataRecord) -> str:
@@ -45,7 +44,8 @@ def plaintext_of(reading: Reading, record: DataRecord) -> tuple[Cipher, bytes]:
     )
     count, rest = divmod(cipher.plain_bytes(len(record.payload)), SYMBOL_BYTES)
     require(count > 0 and not rest, f"{where} does not hold whole symbols (G3)")
-    require(record.first_symbol + count <= _MAX_SYMBOL, f"{where} has too high a symbol (G2)")
+    sent = sum(len(each.payload) for each in reading.data) // SYMBOL_BYTES
+    require(record.first_symbol <= sent, f"{where} skips to symbol {record.first_symbol} (G3)")
     return cipher, SymbolSource(OBJECT).symbols(record.first_symbol, count)
 
 
@@ -85,7 +85,9 @@ def check_message(reading: Reading) -> str:
     needed = symbols_in(len(OBJECT))
     require(len(sent) >= needed, f"she sent {len(sent)} of the {needed} symbols needed (G3)")
     require(reading.done, f"she had not sent done after {len(reading.sent)} slots (A4)")
-    return f"{len(reading.data)} DATA records opened to the message and its repair symbols"
+    return (
+        f"her DATA records opened to {len(sent)} right symbols, of which the message has {needed}"
+    )
 
 
 @CASES.add("A1")

@@ -63,7 +63,7 @@ def noise_corrected(bench: Bench) -> str:
 @CASES.add("D2")
 def outer_code_used(bench: Bench) -> str:
     plan = Plan("slips", flaw="slips")
-    return delivered(bench, plan, "when six symbols of a block arrived four points off")
+    return delivered(bench, plan, "when a symbol in each slot arrived four points off")
 
 
 @CASES.add("Q2")

@@ -50,6 +50,8 @@ def pings(bench: Bench) -> str:
 @CASES.add("S3")
 def answers_in_order(bench: Bench) -> str:
     bench.kept("S3", "F2", "E3")
+    if bench.role == "alice":
+        require(bench.once(alice_session.first_session).sent, "she sent done before any slot")
     return "it answered each slot once, in order"
 
 

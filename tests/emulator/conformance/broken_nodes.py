@@ -1,0 +1,196 @@
+"""Our own nodes, each with one deliberate flaw: `python broken_nodes.py FLAW`."""
+
+import dataclasses
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from channel import frames
+from emulator.launch.node import Node
+from emulator.scenario.parts import read_part
+
+
+def wrap(owner, name):
+    """Replace `owner.name` by the decorated function, which gets the original first."""
+
+    def install(function):
+        original = getattr(owner, name)
+        setattr(owner, name, lambda *arguments: function(original, *arguments))
+
+    return install
+
+
+# Alice
+
+
+def reuses_the_pad():
+    from nodes.key_store import BlockKey
+
+    @wrap(BlockKey, "take")
+    def _(take, self, offset, count):
+        key = take(self, offset, count)
+        self.spent_bytes = 0
+        return key
+
+
+def hides_pad_reuse():
+    """Her offsets and tags are honest, but every record gets the same pad."""
+    from nodes.ciphers import OneTimePad
+
+    pad = os.urandom(2**15)
+
+    @wrap(OneTimePad, "seal")
+    def _(seal, self, key, head, plain):
+        return seal(self, key[:32] + pad[: len(plain)], head, plain)
+
+
+def sends_plaintext():
+    from nodes.ciphers import OneTimePad
+
+    @wrap(OneTimePad, "seal")
+    def _(seal, self, key, head, plain):
+        return seal(self, key[:32] + bytes(len(plain)), head, plain)
+
+
+def overstates_the_key():
+    from nodes.key_budget import KeyBudget
+
+    wrap(KeyBudget, "key_bytes")(lambda key_bytes, *arguments: key_bytes(*arguments) + 4)
+
+
+def underrates_eve():
+    from nodes.key_budget import KeyBudget
+
+    @wrap(KeyBudget, "belief")
+    def _(belief, self, csi):
+        return belief(self, dataclasses.replace(csi, eve_gains=(csi.eve_gains[0] / 10,)))
+
+
+def exceeds_the_power():
+    from nodes import alice
+
+    wrap(alice, "pack_samples")(lambda pack, samples: pack(1.03 * samples))
+
+
+def favours_small_symbols():
+    from nodes.shaping import Constellation
+
+    @wrap(Constellation, "draw")
+    def _(draw, self, uniform):
+        return draw(self, uniform // np.uint64(100) * np.uint64(98) + np.uint64(2**64 // 100))
+
+
+# Bob and Eve
+
+
+def talks_back():
+    """He asks for a block again when it fails, and only then."""
+    from nodes import events
+    from nodes.bob import Bob
+
+    @wrap(Bob, "on_slot")
+    def _(on_slot, self, frame):
+        for output in on_slot(self, frame):
+            if isinstance(output, events.BlockReceived) and output.failure:
+                yield frames.Transmit(frame.slot, "idle", b"", 0)
+            yield output
+
+
+def skips_the_block_tag():
+    from nodes.bob import Bob
+
+    Bob.accept = lambda self, hint, heard, attempt: attempt
+
+
+def skips_the_mac():
+    from nodes.ciphers import OneTimePad
+
+    OneTimePad.open = lambda self, key, head, sealed: self.seal(key, head, sealed[:-16])[:-16]
+
+
+def skips_authentication():
+    from nodes import framing
+
+    framing.is_authentic = lambda *arguments: True
+
+
+def keeps_fragments():
+    from emulator.results.message_file import MessageFile
+
+    init = MessageFile.__init__
+    MessageFile.__init__ = lambda self, folder, keep_fragments: init(self, folder, True)
+
+
+def lacks_every_feature():
+    if os.environ["FADEKEY_FEATURES"]:
+        sys.exit(77)
+
+
+def hangs():
+    """He goes on pinging, but answers nothing after the first slots."""
+    from nodes.bob import Bob
+
+    @wrap(Bob, "on_slot")
+    def _(on_slot, self, frame):
+        time.sleep(600 * (frame.slot == 1))
+        return [frames.Ack(frame.slot)]
+
+
+def ignores_the_noiseless_copy():
+    from nodes.eve import Eve
+
+    @wrap(Eve, "on_slot")
+    def _(on_slot, self, frame):
+        noisy = np.frombuffer(frame.samples, "<c8")[: len(frame.public) // 8] / frame.gains[0]
+        return on_slot(self, dataclasses.replace(frame, public=frames.pack_samples(noisy)))
+
+
+# The channel
+
+
+def adds_too_little_noise():
+    from channel.medium import Medium
+
+    wrap(Medium, "_noise")(lambda noise, self, rng, variance: noise(self, rng, 0.9 * variance))
+
+
+def leaks_to_alice():
+    """The last digits of a gain tell her how far behind Bob is."""
+    from channel.hub import Hub
+
+    acked = [0]
+
+    @wrap(Hub, "handle")
+    def _(handle, self, role, frame):
+        acked[0] += role == "bob"
+        for output in handle(self, role, frame):
+            if isinstance(output, tuple) and isinstance(csi := output[1], frames.Csi):
+                gain = csi.bob_gain * (1 + 1e-12 * (csi.slot - acked[0]))
+                output = "alice", dataclasses.replace(csi, bob_gain=gain)
+            yield output
+
+
+def shows_eve_too_much():
+    from channel.medium import Medium
+
+    @wrap(Medium, "to_eves")
+    def _(to_eves, self, slot, gains, sent, public):
+        return to_eves(self, slot, gains, sent, public and frames.pack_samples(sent))
+
+
+def allows_any_power():
+    frames.power_limit = lambda symbols: np.inf
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
+    role = os.environ["FADEKEY_ROLE"]
+    part = read_part(Path(os.environ["FADEKEY_CONFIG"]), role)
+    try:
+        Node(role, part, Path(os.environ["FADEKEY_OUT"])).run(os.environ["FADEKEY_ENDPOINT"], 60)
+    except Exception:
+        os._exit(3)
+    os._exit(0)

@@ -1,0 +1,87 @@
+"""Our roles pass, and each broken node fails the case that is meant to catch it."""
+
+import shlex
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from emulator.conformance.suite import CASES, run_suite
+from emulator.launch.compilation import ensure_compiled
+
+BROKEN = {
+    "reuses_the_pad": ("alice", "no-pad-reuse", "uses key spent up to"),
+    "hides_pad_reuse": ("alice", "no-pad-reuse", "repeats, from its byte 0 on, the pad of"),
+    "sends_plaintext": ("alice", "nothing-in-the-clear", "show the message"),
+    "overstates_the_key": ("alice", "key-within-bound", "where the bound allows"),
+    "underrates_eve": ("alice", "no-key-when-eve-is-as-good", "sent a HINT or DATA record"),
+    "exceeds_the_power": ("alice", "power-limit", "mean power is 1.0"),
+    "favours_small_symbols": ("alice", "symbol-distribution", "times the right power"),
+    "talks_back": ("bob", "no-backward-traffic", "it sent transmit"),
+    "skips_the_block_tag": ("bob", "bad-block-tag-refused", "it wrote message.bin"),
+    "skips_the_mac": ("bob", "bad-mac-refused", "it wrote message.bin"),
+    "skips_authentication": ("bob", "replay-refused", "it wrote message.bin"),
+    "keeps_fragments": ("bob", "nothing-when-incomplete", "it wrote message.bin"),
+    "ignores_the_noiseless_copy": ("eve", "noiseless-copy-used", "it wrote no message.bin"),
+    "adds_too_little_noise": ("channel", "noise-statistics", "times the right power"),
+    "leaks_to_alice": ("channel", "no-backward-traffic", "changed when receivers stalled"),
+    "shows_eve_too_much": ("channel", "eve-copy-limited", "64 noiseless symbols of random slot 0"),
+    "allows_any_power": ("channel", "power-limit-enforced", "it carried a slot of power"),
+}
+
+
+def broken(flaw):
+    return shlex.join([sys.executable, str(Path(__file__).with_name("broken_nodes.py")), flaw])
+
+
+def suite_for(subject):
+    if subject in CASES:
+        return run_suite(subject, timeout_seconds=60)
+    if subject == "hangs":
+        return run_suite("bob", broken(subject), timeout_seconds=10)
+    if subject == "lacks_every_feature":
+        return run_suite("bob", broken(subject), ["message-delivered", "aes-gcm", "replay-refused"])
+    role, case, _ = BROKEN[subject]
+    return run_suite(role, broken(subject), ["clean-end", case], timeout_seconds=60)
+
+
+@pytest.fixture(scope="module")
+def suites(request):
+    """Much of a suite is waiting, so those of all the selected tests run a few at a time."""
+    ensure_compiled(print)
+    items = [item for item in request.session.items if item.path == request.path]
+    subjects = [item.callspec.params["subject"] for item in items]
+    pool = ThreadPoolExecutor(3)
+    yield {subject: pool.submit(suite_for, subject) for subject in subjects}
+    pool.shutdown(cancel_futures=True)
+
+
+@pytest.fixture
+def cases(suites, subject):
+    return {case.name: case for case in suites[subject].result().cases}
+
+
+@pytest.mark.parametrize("subject", CASES)
+def test_our_own_roles_pass(cases, subject):
+    assert len(cases) == len(CASES[subject])
+    assert [case for case in cases.values() if case.verdict != "pass"] == []
+
+
+@pytest.mark.parametrize("subject", ["hangs"])
+def test_a_node_that_hangs_passes_nothing(cases):
+    assert {case.verdict for case in cases.values()} == {"fail"}
+    assert all("in 10 s it did not answer slot 1" in case.reason for case in cases.values())
+
+
+@pytest.mark.parametrize("subject", BROKEN)
+def test_a_broken_node_fails_the_right_case(cases, subject):
+    _, name, reason = BROKEN[subject]
+    assert cases["clean-end"].verdict == "pass"
+    assert cases[name].verdict == "fail"
+    assert reason in cases[name].reason
+
+
+@pytest.mark.parametrize("subject", ["lacks_every_feature"])
+def test_optional_features_may_be_declined(cases):
+    assert [case.verdict for case in cases.values()] == ["pass", "unsupported", "unsupported"]
