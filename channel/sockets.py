@@ -6,7 +6,7 @@ send blocks. Each socket has a single reader.
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 
 import zmq
@@ -22,6 +22,9 @@ SILENCE_PINGS = 8
 """A peer is gone after this many of our own pings with nothing heard. Counting pings, not seconds,
 keeps a suspended or overloaded machine from blaming its peers."""
 _LINGER_MS = 1000
+_REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+_HUNG_UP = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+"""A server that cannot read the greeting just hangs up, and so does one that is exiting."""
 
 
 class RunAborted(Exception):
@@ -55,28 +58,22 @@ class Arrival:
 class Line:
     """A node's connection to the channel."""
 
-    def __init__(self, socket: zmq.asyncio.Socket) -> None:
-        self._socket = socket
+    def __init__(self, socket: zmq.asyncio.Socket, monitor: zmq.asyncio.Socket) -> None:
+        self._socket, self._monitor = socket, monitor
 
     async def send(self, frame: Frame) -> None:
-        await self._socket.send(frames.encode(frame), copy=False)
+        # After a failed handshake ZeroMQ gives the connection up, and a send would wait for ever.
+        with suppress(zmq.Again):
+            await self._socket.send(frames.encode(frame), zmq.DONTWAIT, copy=False)
 
     async def receive(self) -> Frame:
         return _decode(await self._socket.recv_multipart(copy=False))
 
     async def refusal(self) -> None:
         """Return when the channel turns down this node's key, or its lack of one."""
-        refused = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-        # A server that cannot read the greeting just hangs up, and so does one that is exiting.
-        hung_up = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-        monitor = self._socket.get_monitor_socket(refused | hung_up)
-        try:
-            for _ in range(5):
-                if parse_monitor_message(await monitor.recv_multipart())["event"] != hung_up:
-                    return
-        finally:
-            self._socket.disable_monitor()
-            monitor.close(0)
+        for _ in range(5):
+            if parse_monitor_message(await self._monitor.recv_multipart())["event"] != _HUNG_UP:
+                return
 
 
 class Gate:
@@ -103,8 +100,13 @@ async def connect(endpoint: str, keys: CurveKeys | None = None) -> AsyncIterator
         if keys:
             socket.curve_serverkey = keys.peers["channel"]
         socket.ipv6 = "[" in endpoint
-        socket.connect(endpoint)
-        yield Line(socket)
+        monitor = socket.get_monitor_socket(_REFUSED | _HUNG_UP)  # first, or it may miss the event
+        try:
+            socket.connect(endpoint)
+            yield Line(socket, monitor)
+        finally:
+            socket.disable_monitor()
+            monitor.close(0)
 
 
 @asynccontextmanager

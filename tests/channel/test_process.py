@@ -79,6 +79,16 @@ async def test_a_missing_role_is_named_to_those_who_wait(endpoint, monkeypatch):
     ] * 3
 
 
+async def test_a_refusal_that_comes_before_the_first_send_is_seen_and_blocks_nothing(endpoint):
+    channel = CurveKeys(*zmq.curve_keypair(), {})
+    stranger = CurveKeys(*zmq.curve_keypair(), {"channel": channel.public})
+    async with sockets.listen(endpoint, channel), sockets.connect(endpoint, stranger) as line:
+        await asyncio.sleep(0.3)
+        for _ in range(3):
+            await asyncio.wait_for(line.send(frames.Hello("bob")), 10)
+        assert await asyncio.wait_for(line.refusal(), 10) is None
+
+
 async def test_curve_refuses_a_wrong_key_a_wrong_role_and_no_key(endpoint):
     pairs = {role: zmq.curve_keypair() for role in ("channel", "alice", "bob", "eve", "stranger")}
     publics = {role: pair[0] for role, pair in pairs.items() if role != "stranger"}
