@@ -12,7 +12,7 @@ from nodes.link.pipe import (
     FrameSender,
     slot_code_bits,
 )
-from tests.link.air import garbage, generator, linear, noisy
+from tests.nodes.link.air import garbage, generator, linear, noisy
 
 
 def transmit(snrs, slot_symbols, variance=None):

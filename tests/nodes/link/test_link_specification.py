@@ -13,9 +13,9 @@ import pytest
 from nodes.link.header import FORMATS, Header, SlotKind, decode_header, encode_header
 from nodes.link.modulation import demap_dense, demap_spread, map_dense, map_spread
 from nodes.link.pipe import FrameSender
-from tests.link.air import generator, noisy
+from tests.nodes.link.air import generator, noisy
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 MANUAL = (ROOT / "docs/link.md").read_text(encoding="utf-8")
 
 

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from emulator.public_code import TARGET_INFORMATION, build_code, loading_steps
 from nodes.ldpc.code import load_code
 from nodes.link.loading import ladder
-from tests.link.air import generator, noisy
+from tests.nodes.link.air import generator, noisy
 
 
 def test_the_construction_rebuilds_the_shipped_code():

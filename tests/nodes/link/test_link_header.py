@@ -10,7 +10,7 @@ from nodes.link.header import (
     encode_header,
     header_symbols,
 )
-from tests.link.air import garbage, generator, linear, noisy
+from tests.nodes.link.air import garbage, generator, linear, noisy
 
 HEADER = Header(SlotKind.DENSE, 511, 2**37 - 1)
 each_format = pytest.mark.parametrize("entry", FORMATS, ids=lambda entry: str(entry.symbols))
