@@ -18,7 +18,7 @@ def ensure_compiled(notify: Callable[[str], None]) -> None:
     folder = cache_folder()
     if _is_ready(folder):
         return
-    notify("Compiling the decoder kernels. This is done once, and takes about a minute.")
+    notify("Compiling the decoder kernels. This is done once, and takes up to a minute.")
     with filelock.FileLock(folder / "lock"):
         if _is_ready(folder):
             return

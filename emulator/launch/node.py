@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import re
 import resource
 import sys
 from pathlib import Path
@@ -34,6 +35,15 @@ def failure_of(role: str, error: BaseException) -> tuple[str, str]:
     return role, f"failed: {type(error).__name__}: {error}"
 
 
+def _peak_memory_bytes() -> int:
+    """Linux's `ru_maxrss` starts at the size of the parent, so its own record comes first."""
+    with contextlib.suppress(OSError):
+        if found := re.search(rb"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_bytes()):
+            return 1024 * int(found[1])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024)
+
+
 class Node:
     def __init__(
         self, role: str, part: Part, folder: Path, lifeline: Lifeline | None = None
@@ -56,8 +66,7 @@ class Node:
                         self._role, make, endpoint, emit, join_seconds=join_seconds, keys=keys
                     )
                 asyncio.run(job)
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            self._journal.write(Closed(peak * (1 if sys.platform == "darwin" else 1024)))
+            self._journal.write(Closed(_peak_memory_bytes()))
         except BaseException as error:
             with contextlib.suppress(OSError):
                 self._journal.write(Failed(*failure_of(self._role, error)))

@@ -99,7 +99,7 @@ def _block(
     elif received := record.bob.blocks.get(block.block):
         failure = received.failure or "he took another sender's block for it"
     else:
-        failure = "he left no record" if record.scenario.commands.bob else "its hint was lost"
+        failure = "he left no record" if record.scenario.commands.bob else "he never got its hint"
     return BlockReport(
         id=block.block,
         slot=block.slot,

@@ -25,11 +25,12 @@ def headline(report: Report) -> str:
 def findings(report: Report, scenario: Scenario) -> list[tuple[str, str]]:
     """(topic, sentence) pairs: what Alice aimed for, what can be proved, and what Eve got."""
     size = f" ({report.message_bits // 8:,} bytes)" if report.outcome == "delivered" else ""
-    lines = [("Message", f"{report.reason[0].upper()}{report.reason[1:]}{size}.")]
+    topic = "Cause" if report.outcome == "failed" else "Message"
+    lines = [(topic, f"{report.reason[0].upper()}{report.reason[1:]}{size}.")]
     if report.key_bits:
         lines += [("Key", _key(report, scenario)), ("Proof", _proof(report))]
     if report.channel_uses:
-        lines.append(("Throughput", _throughput(report)))
+        lines.append(("Throughput", _throughput(report, scenario.amplification.hash == "toeplitz")))
     if report.key_bits and scenario.csi.mode == "noisy":
         lines += _imperfect_csi(report)
     if sum(report.air_time.values()):
@@ -74,13 +75,16 @@ def _proof(report: Report) -> str:
     )
 
 
-def _throughput(report: Report) -> str:
+def _throughput(report: Report, reuses_seed: bool) -> str:
     text = (
         f"{report.secure_throughput:.3f} message bits a channel use, over {report.channel_uses:,} "
         f"uses in {report.wall_seconds:.1f} s."
     )
     if report.secrecy_capacity is not None:
         text += f" The secrecy capacity of these slots was {report.secrecy_capacity:.3f}."
+    seed_uses = report.air_time.get("hash_seed", 0)
+    if report.message_bits and reuses_seed and seed_uses > report.channel_uses / 5:
+        text += " A longer message does better, as the hash seed is sent only once."
     return text
 
 

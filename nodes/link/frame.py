@@ -20,7 +20,7 @@ _PATIENCE_SWEEPS = 25  # the decoder gives up after this many without progress
 
 
 class FrameCodec:
-    """Frames under a code with the dual-diagonal parity part of docs/link.md."""
+    """Frames under a code with the dual-diagonal parity part of docs/protocol.md, L2."""
 
     def __init__(self, code: Code) -> None:
         self._code = code
