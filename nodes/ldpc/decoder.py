@@ -189,32 +189,35 @@ def _sweep(
     one, off_zero, trust = splat(1), splat(_OFF_ZERO), splat(_CHECK_TRUST)
     low, high = splat(1 / MAX_RATIO), splat(MAX_RATIO)
     doubt = splat(0)
+    flat = layout.ravel()  # read by unsigned indices, which spares the test for negative ones
     for row in range(len(row_starts) - 1):
         first, last = row_starts[row], row_starts[row + 1]
+        slot, kept = first * lift, lift
         for z in range(0, lift, WIDTH):
             product = load(signs, row * lift + z) * trust
             for edge in range(first, last):
-                at = layout[edge, 1] + z
-                at += layout[edge, 0] - (lift if at >= lift else 0)
-                slot = first * lift + z * (last - first) + (edge - first) * WIDTH
+                at = flat[np.uint64(3 * edge + 1)] + z
+                at += flat[np.uint64(3 * edge)] - (lift if at >= lift else 0)
                 q = load(posteriors, at) * load(messages, slot)
                 t = (q - one) / (q + one) + off_zero
                 store(messages, slot, q)
-                store(scratch, lift + slot - first * lift, t)
+                store(scratch, kept, t)
+                slot, kept = slot + WIDTH, kept + WIDTH
                 product = product * t
             store(scratch, z, product)
             doubt = doubt + (one - product)
+        slot, kept = first * lift, lift
         for z in range(0, lift, WIDTH):
             product = load(scratch, z)
             for edge in range(first, last):
-                slot = first * lift + z * (last - first) + (edge - first) * WIDTH
-                t = load(scratch, lift + slot - first * lift)
-                q = load(messages, slot)
+                t, q = load(scratch, kept), load(messages, slot)
                 posterior = clamp(q * ((t + product) / (t - product)), low, high)
                 store(messages, slot, q / posterior)
-                store(posteriors, layout[edge, 0] + z, posterior)
+                slot, kept = slot + WIDTH, kept + WIDTH
+                column = flat[np.uint64(3 * edge)]
+                store(posteriors, column + z, posterior)
                 if z == 0:
-                    store(posteriors, layout[edge, 0] + lift, posterior)
+                    store(posteriors, column + lift, posterior)
     return total(doubt) / (2 * len(signs))
 
 
