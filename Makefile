@@ -8,7 +8,7 @@ run: $(VENV)/.runs
 	$(BIN)/fadekey run rayleigh
 
 test: $(VENV)/.tests
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

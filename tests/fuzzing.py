@@ -1,8 +1,11 @@
 """Targets that turn any bytes into hostile input for one parser. None may raise or hang.
 
-test_fuzzing.py gives each a few seeded inputs. For a long, coverage-guided run, install atheris:
+test_fuzzing.py gives each a few seeded inputs. For a long, coverage-guided run, install atheris.
+It never frees the result of a comparison, which here is often an array, so run it in rounds:
 
-    python -m tests.fuzzing -max_total_time=600 -rss_limit_mb=1000 -timeout=10
+    for round in $(seq 30); do
+        python -m tests.fuzzing CORPUS_FOLDER -runs=5000 -rss_limit_mb=3000 -timeout=20 || break
+    done
 """
 
 import contextlib

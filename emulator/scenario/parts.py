@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 from channel.config import ChannelConfig, Faults, eve_roles
 from channel.fading import scattered_power
 from emulator.errors import InputError
+from emulator.scenario import schema
 from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
 from emulator.text_input import read_text
 from nodes.config import AliceConfig, BobConfig, EveConfig, EveModel, SharedKey
@@ -89,20 +90,25 @@ def write_part(part: Part, role: str, path: Path) -> None:
 
 def read_part(path: Path, role: str) -> Part:
     try:
-        fields = json.loads(read_text(path, limit_bytes=2**24, what="part"))
+        text = read_text(path, limit_bytes=2**24, what="part")
+        fields = json.loads(text, parse_constant=lambda name: f"({name})")  # refused as no number
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"part {path} is not valid JSON: {error}") from None
     if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a role's part of format {FORMAT}")
     if (owner := fields.pop("role", None)) != role:
-        raise InputError(f"{path} is the part of {owner}, not of {role}")
+        raise InputError(f"{path} is the part of {owner!r:.40}, not of {role}")
     part_type = _PART_TYPES[kind_of(role)]
     _refuse_unknown(path, fields, part_type.__dataclass_fields__)
     for key in {"message_file", "trace_file"} & fields.keys():
         if isinstance(fields[key], str):
             fields[key] = str(path.parent / fields[key])
     try:
-        return TypeAdapter(part_type).validate_python(fields)
+        part = TypeAdapter(part_type).validate_python(fields)
+        for section in (schema.Channel, schema.Csi, schema.Message, schema.Amplification):
+            # A key that a scenario has too keeps its range there.
+            section(**{key: fields[key] for key in fields.keys() & section.model_fields.keys()})
+        return part
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(

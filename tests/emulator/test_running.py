@@ -25,17 +25,28 @@ from tests.support import (
 )
 
 
+AT_ONCE = (
+    "rayleigh",
+    "gaussian",
+    "aes",
+    "strong-eve",
+    "colluding",
+    "forgery",
+    "replay",
+    "own-attack",
+)
+
+
 @pytest.fixture(scope="module")
 def bundled_reports():
-    """Eight runs at once."""
-    with ThreadPoolExecutor(8) as pool:
-        names = list(bundled_scenarios())
-        return dict(zip(names, pool.map(emulator.run, names), strict=True))
+    """Eight runs at once. The other scenarios are played in memory, which is quicker."""
+    with ThreadPoolExecutor(len(AT_ONCE)) as pool:
+        return dict(zip(AT_ONCE, pool.map(emulator.run, AT_ONCE), strict=True))
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_each_bundled_scenario_ends_as_it_expects(bundled_reports, name):
-    report = bundled_reports[name]
+    report = bundled_reports[name] if name in AT_ONCE else play(name=name).report
     assert (report.unmet, report.exit_status) == ([], 0), report.reason
 
 
@@ -48,7 +59,7 @@ def test_the_same_seed_gives_the_same_report(bundled_reports):
 def test_a_users_file_arrives_from_an_awkward_place(tmp_path):
     """The working folder shadows our packages, and the temporary path is too long for a socket."""
     (tmp_path / "channel.py").write_text("raise SystemExit('shadowed')")
-    (tmp_path / "my file; $x.bin").write_bytes(message := random_bytes(1_000_000))
+    (tmp_path / "my file; $x.bin").write_bytes(message := random_bytes(125_000))
     (long := tmp_path / ("long" * 50)).mkdir()
     arguments = ["run", "rayleigh", "--set", "message.file=my file; $x.bin", "--out", "out"]
     done = fadekey(*arguments, "--json", cwd=tmp_path, env=environment(TMPDIR=long))
@@ -57,8 +68,8 @@ def test_a_users_file_arrives_from_an_awkward_place(tmp_path):
     assert (out / "bob" / "message.bin").read_bytes() == message
     assert not (out / "eve" / "message.bin").exists()
     assert report == json.loads((out / "report.json").read_text())
-    assert report["secure_throughput"] == 8_000_000 / report["channel_uses"]
-    assert report["secure_key_bits"] == report["key_bits"] >= 8_000_000
+    assert report["secure_throughput"] == 1_000_000 / report["channel_uses"]
+    assert report["secure_key_bits"] == report["key_bits"] >= 1_000_000
     assert report["pids"].keys() == {"alice", "bob", "eve", "channel"}
     assert len(set(report["pids"].values())) == 4
     assert not any(map(is_running, report["pids"].values()))

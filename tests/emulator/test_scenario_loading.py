@@ -136,7 +136,7 @@ def test_no_part_holds_the_seed_or_another_roles_secret(tmp_path):
     assert [name for name, text in texts.items() if shared in text] == ["alice", "bob"]
     parts.write_part(split["channel"], "channel", tmp_path / "part.json")
     assert parts.read_part(tmp_path / "part.json", "channel") == split["channel"]
-    with pytest.raises(InputError, match="part of channel, not of eve"):
+    with pytest.raises(InputError, match="part of 'channel', not of eve"):
         parts.read_part(tmp_path / "part.json", "eve")
 
 
@@ -148,3 +148,14 @@ def test_with_no_seed_secrets_are_fresh():
 def test_the_manual_lists_every_key():
     manual = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
     assert [key for key in KEYS if f"`{key}`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("bob_snr_db", float("nan")), ("stall_seconds", float("inf")), ("slot_symbols", 0)],
+)
+def test_an_edited_part_with_an_impossible_value_is_refused(tmp_path, key, value):
+    fields = {"format": 1, "role": "channel", "secret": "s", key: value}
+    (tmp_path / "part.json").write_text(json.dumps(fields))
+    with pytest.raises(InputError, match=key):
+        parts.read_part(tmp_path / "part.json", "channel")

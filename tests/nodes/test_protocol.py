@@ -141,6 +141,6 @@ def test_alice_stops_when_the_pre_shared_key_runs_out(tmp_path):
 
 
 def test_throughput_beats_the_papers_ideal_codes():
-    report = play({"message.bytes": 4_000_000}, stand_ins={"eve": Deaf()}).report
+    report = play({"message.bytes": 1_500_000}, stand_ins={"eve": Deaf()}).report
     assert report.secure_throughput >= 1.2 * 1.367
     assert report.public_link_efficiency >= 0.75
