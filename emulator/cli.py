@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import typer
 
+from emulator.collector import collect_less_often
 from emulator.commands import (
     bench,
     codes,
@@ -64,6 +65,7 @@ def _stop(message: str, status: int) -> NoReturn:
 
 
 def main() -> None:
+    collect_less_often()
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)

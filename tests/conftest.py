@@ -1,8 +1,10 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from emulator.collector import collect_less_often
 from emulator.launch.compilation import ensure_compiled
 
+collect_less_often()
 settings.register_profile(
     "seeded",
     derandomize=True,

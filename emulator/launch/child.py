@@ -10,6 +10,7 @@ import sys
 import traceback
 from pathlib import Path
 
+from emulator.collector import collect_less_often
 from emulator.launch.lifeline import Lifeline
 
 
@@ -58,6 +59,7 @@ def _compile() -> int:
 
 
 def main() -> None:
+    collect_less_often()
     lifeline = Lifeline()
     job, *command = sys.argv[1:]
     if scratch := os.environ.pop("FADEKEY_SCRATCH", None):

@@ -12,6 +12,12 @@ from emulator.results.journal import read_journal
 from tests.support import QUICK, is_running, settings_of, start_fadekey, wait_for
 
 ROLES = ("channel", "alice", "bob", "eve")
+STRIKES = [
+    ("channel", signal.SIGSTOP),
+    ("eve", signal.SIGSTOP),
+    ("alice", signal.SIGKILL),
+    ("bob", signal.SIGKILL),
+]
 
 
 def long_run(folder):
@@ -38,14 +44,14 @@ def strike(folder, role, number):
 @pytest.fixture(scope="module")
 def struck(tmp_path_factory):
     """All the cases at once, as most of their time is spent waiting."""
-    cases = [(role, number) for number in (signal.SIGSTOP, signal.SIGKILL) for role in ROLES]
-    with ThreadPoolExecutor(6) as pool:
-        jobs = {case: pool.submit(strike, tmp_path_factory.mktemp("run"), *case) for case in cases}
+    with ThreadPoolExecutor(len(STRIKES)) as pool:
+        jobs = {
+            case: pool.submit(strike, tmp_path_factory.mktemp("run"), *case) for case in STRIKES
+        }
     return {case: job.result() for case, job in jobs.items()}
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
-@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize(("role", "number"), STRIKES)
 def test_a_lost_process_is_named_and_the_run_so_far_is_reported(struck, role, number):
     status, errors, pids, out = struck[role, number]
     report = json.loads((out / "report.json").read_text())

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from channel import frames
+from emulator.collector import collect_less_often
 from emulator.launch.node import Node
 from emulator.scenario.parts import read_part
 
@@ -186,6 +187,7 @@ def allows_any_power():
 
 
 if __name__ == "__main__":
+    collect_less_often()
     globals()[sys.argv[1]]()
     role = os.environ["FADEKEY_ROLE"]
     part = read_part(Path(os.environ["FADEKEY_CONFIG"]), role)
