@@ -34,7 +34,7 @@ class Venue:
 
     def check(self) -> None:
         if not importlib.util.find_spec("distributed"):
-            raise InputError("a sweep needs Dask: pip install 'fadekey[sweep]'")
+            raise InputError("a sweep needs Dask: install fadekey's `sweep` extra")
         if self.jobs is not None and self.scheduler is not None:
             raise InputError("--jobs sizes the local cluster, so it does nothing with --scheduler")
         if self.jobs is not None and not 1 <= self.jobs <= MAX_JOBS:

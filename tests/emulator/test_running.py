@@ -24,7 +24,6 @@ from tests.support import (
     settings_of,
 )
 
-
 AT_ONCE = (
     "rayleigh",
     "gaussian",
