@@ -1,4 +1,4 @@
-"""Our own nodes, each with one deliberate flaw: `python broken_nodes.py FLAW`."""
+"""Our own nodes, each with one deliberate flaw. warm_start.py makes programs of them."""
 
 import dataclasses
 import os
@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from channel import frames
-from emulator.collector import collect_less_often
 from emulator.launch.node import Node
 from emulator.scenario.parts import read_part
 
@@ -186,13 +185,13 @@ def allows_any_power():
     frames.power_limit = lambda symbols: np.inf
 
 
-if __name__ == "__main__":
-    collect_less_often()
-    globals()[sys.argv[1]]()
+def play(flaw):
+    """The exit status."""
+    globals()[flaw]()
     role = os.environ["FADEKEY_ROLE"]
     part = read_part(Path(os.environ["FADEKEY_CONFIG"]), role)
     try:
         Node(role, part, Path(os.environ["FADEKEY_OUT"])).run(os.environ["FADEKEY_ENDPOINT"], 60)
     except Exception:
-        os._exit(3)
-    os._exit(0)
+        return 3
+    return 0

@@ -1,6 +1,7 @@
 """Our roles pass, and each broken node fails the case that is meant to catch it."""
 
 import shlex
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from emulator.conformance.suite import CASES, run_suite
-from emulator.launch.compilation import ensure_compiled
+from emulator.launch.launcher import private_folder
+from tests.support import environment
 
 BROKEN = {
     "reuses_the_pad": ("alice", "no-pad-reuse", "uses key spent up to"),
@@ -31,29 +33,36 @@ BROKEN = {
 }
 
 
-def broken(flaw):
-    return shlex.join([sys.executable, str(Path(__file__).with_name("broken_nodes.py")), flaw])
-
-
-def suite_for(subject):
+def suite_for(subject, starter):
+    command = shlex.join([sys.executable, "-I", "-S", *starter, subject])
     if subject in CASES:
-        return run_suite(subject, timeout_seconds=60)
+        return run_suite(subject, command, timeout_seconds=60)
     if subject == "hangs":
-        return run_suite("bob", broken(subject), timeout_seconds=10)
+        return run_suite("bob", command, timeout_seconds=10)
     if subject == "lacks_every_feature":
-        return run_suite("bob", broken(subject), ["message-delivered", "aes-gcm", "replay-refused"])
+        return run_suite("bob", command, ["message-delivered", "aes-gcm", "replay-refused"])
     role, case, _ = BROKEN[subject]
-    return run_suite(role, broken(subject), ["clean-end", case], timeout_seconds=60)
+    return run_suite(role, command, ["clean-end", case], timeout_seconds=60)
 
 
 @pytest.fixture(scope="module")
-def suites(request):
+def starter():
+    with private_folder() as folder:
+        words = [str(Path(__file__).with_name("warm_start.py")), f"{folder}/socket"]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        rooted = environment(PYTHONPATH=Path(__file__).parents[3])
+        with subprocess.Popen([sys.executable, *words], env=rooted, **pipes) as server:
+            assert server.stdout.readline() == b"ready\n"
+            yield words
+
+
+@pytest.fixture(scope="module")
+def suites(request, starter):
     """Much of a suite is waiting, so those of all the selected tests run a few at a time."""
-    ensure_compiled(print)
     items = [item for item in request.session.items if item.path == request.path]
     subjects = [item.callspec.params["subject"] for item in items]
     pool = ThreadPoolExecutor(3)
-    yield {subject: pool.submit(suite_for, subject) for subject in subjects}
+    yield {subject: pool.submit(suite_for, subject, starter) for subject in subjects}
     pool.shutdown(cancel_futures=True)
 
 

@@ -92,7 +92,7 @@ def test_a_bad_grid_is_refused_with_its_cause(varied, settings, seeds, message):
 
 def test_a_missing_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"fadekey\[sweep\]"):
+    with pytest.raises(InputError, match="`sweep` extra"):
         Venue(None, None, 20).check()
 
 
