@@ -63,8 +63,9 @@ def test_a_lost_process_is_named_and_the_run_so_far_is_reported(struck, role, nu
     assert sorted(path.name for path in (out / "bob").iterdir()) == ["journal.msgpack", "log.txt"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=str)
 def test_ending_the_launcher_leaves_no_process(tmp_path, number):
+    """Ctrl-C takes SIGTERM's path, and the tests of sweeps send it."""
     launcher, pids = long_run(tmp_path)
     os.kill(pids["bob"], signal.SIGSTOP)
     launcher.send_signal(number)
@@ -84,13 +85,13 @@ def test_a_slow_eve_loses_nothing_and_a_stuck_one_is_named(tmp_path):
         "        time.sleep(self.options['seconds'] * (slot.number == 0))\n"
         "        self.receiver.listen(slot)\n"
     )
-    slow = {"reconciliation.codes": "short", "eve.strategy": f"{tmp_path}/slow.py:Slow"}
-    slow |= {"eve.hidden_gain_db": 60, "message.bytes": 200_000}
+    slow = {**QUICK, "eve.strategy": f"{tmp_path}/slow.py:Slow"}
+    slow |= {"eve.hidden_gain_db": 60, "message.bytes": 40_000}
     with ThreadPoolExecutor(2) as pool:
         patient = pool.submit(emulator.run, "rayleigh", {**slow, "eve.options.seconds": 3})
         stuck = {**slow, "eve.options.seconds": 1000, "run.stall_seconds": 3}
         assert emulator.run("rayleigh", stuck).reason == "eve held up the run for 3 s"
-    assert patient.result().eve_recovered_bits == patient.result().message_bits == 1_600_000
+    assert patient.result().eve_recovered_bits == patient.result().message_bits == 320_000
     assert patient.result().slots > 64  # more than the channel lets Alice run ahead
 
 

@@ -24,34 +24,44 @@ from tests.support import (
     settings_of,
 )
 
-AT_ONCE = (
-    "rayleigh",
-    "gaussian",
-    "aes",
-    "strong-eve",
-    "colluding",
-    "forgery",
-    "replay",
-    "own-attack",
-)
+TRACE_DB = [[25.5, 3.0], [18.0, 20.0], [22.0, -4.25]]
+CAPTURED = {**QUICK, "eve.antennas": 2, "run.capture": True}
 
 
 @pytest.fixture(scope="module")
-def bundled_reports():
-    """Eight runs at once. The other scenarios are played in memory, which is quicker."""
-    with ThreadPoolExecutor(len(AT_ONCE)) as pool:
-        return dict(zip(AT_ONCE, pool.map(emulator.run, AT_ONCE), strict=True))
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("runs")
+
+
+@pytest.fixture(scope="module")
+def reports(folder):
+    """Eight runs at once, each in `folder` under its label."""
+    np.savetxt(folder / "t.csv", TRACE_DB, delimiter=",", header="bob_snr_db,eve_snr_db")
+    (folder / "m").write_bytes(random_bytes(QUICK["message.bytes"]))
+    traced = {**QUICK, "channel.model": "trace", "channel.trace": folder / "t.csv"}
+    roles = ("alice", "bob", "eve", "channel")
+    commands = {f"commands.{role}": shlex.join([*FADEKEY, "node", role]) for role in roles}
+    runs = {name: (name, {}) for name in ("rayleigh", "colluding", "own-attack")} | {
+        "again": ("rayleigh", {}),
+        "traced": ("rayleigh", traced),
+        "looped": ("rayleigh", {**traced, "channel.trace_loop": True}),
+        "captured": ("rayleigh", {**CAPTURED, "message.file": folder / "m"}),
+        "foreign": ("rayleigh", {**QUICK, **commands}),
+    }
+    with ThreadPoolExecutor(len(runs)) as pool:
+        jobs = {label: pool.submit(emulator.run, *runs[label], folder / label) for label in runs}
+    return {label: job.result() for label, job in jobs.items()}
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
-def test_each_bundled_scenario_ends_as_it_expects(bundled_reports, name):
-    report = bundled_reports[name] if name in AT_ONCE else play(name=name).report
+def test_each_bundled_scenario_ends_as_it_expects(reports, name):
+    """Most are played in memory, which is quicker."""
+    report = reports[name] if name in reports else play(name=name).report
     assert (report.unmet, report.exit_status) == ([], 0), report.reason
 
 
-def test_the_same_seed_gives_the_same_report(bundled_reports):
-    first, second = bundled_reports["rayleigh"], emulator.run("rayleigh")
-    varying = {"pids", "wall_seconds"}
+def test_the_same_seed_gives_the_same_report(reports):
+    first, second, varying = reports["rayleigh"], reports["again"], {"pids", "wall_seconds"}
     assert first.model_dump(exclude=varying) == second.model_dump(exclude=varying)
 
 
@@ -103,36 +113,27 @@ def test_a_printed_scenario_is_a_place_to_start(tmp_path):
     assert load_scenario(tmp_path / "aes.toml") == load_scenario("aes")
 
 
-def test_a_trace_is_replayed_until_it_runs_out_unless_it_loops(tmp_path):
-    snrs = [[25.5, 3.0], [18.0, 20.0], [22.0, -4.25]]
-    np.savetxt(tmp_path / "t.csv", snrs, delimiter=",", header="bob_snr_db,eve_snr_db")
-    traced = {**QUICK, "channel.model": "trace", "channel.trace": tmp_path / "t.csv"}
-    short = emulator.run("rayleigh", traced)
+def test_a_trace_is_replayed_until_it_runs_out_unless_it_loops(reports, folder):
+    short, looped = reports["traced"], reports["looped"]
     assert (short.slots, short.exit_status) == (3, 1)
     assert "the trace ran out" in short.reason
-    looped = emulator.run("rayleigh", {**traced, "channel.trace_loop": True}, tmp_path / "out")
     assert (looped.outcome, looped.leaked_key_bits) == ("delivered", 0)
-    logged = np.loadtxt(tmp_path / "out" / "slots.csv", delimiter=",", skiprows=1, usecols=(3, 4))
-    assert logged[:6] == pytest.approx(np.array(snrs * 2))
+    logged = np.loadtxt(folder / "looped" / "slots.csv", delimiter=",", skiprows=1, usecols=(3, 4))
+    assert logged[:6] == pytest.approx(np.array(TRACE_DB * 2))
 
 
-def test_sigmf_reads_back_the_samples_that_were_received(tmp_path):
-    (tmp_path / "m").write_bytes(random_bytes(QUICK["message.bytes"]))
-    overrides = {**QUICK, "eve.antennas": 2, "run.capture": True}
-    emulator.run("rayleigh", {**overrides, "message.file": tmp_path / "m"}, tmp_path / "out")
-    frames = play(overrides, keep_frames=True).frames
+def test_sigmf_reads_back_the_samples_that_were_received(reports, folder):
+    frames = play(CAPTURED, keep_frames=True).frames
     for role, antennas in (("bob", 1), ("eve", 2)):
-        recording = sigmf.fromfile(str(tmp_path / "out" / role / "capture.sigmf-meta"))
+        recording = sigmf.fromfile(str(folder / "captured" / role / "capture.sigmf-meta"))
         recording.validate()
         slots = [np.frombuffer(f.samples, "<c8").reshape(antennas, -1) for f in frames[role][1:-1]]
         assert np.array_equal(recording.read_samples().reshape(-1, antennas), np.hstack(slots).T)
         assert len(recording.get_captures()) == len(slots)
 
 
-def test_foreign_commands_can_take_any_role(tmp_path):
-    roles = ("alice", "bob", "eve", "channel")
-    commands = {f"commands.{role}": shlex.join([*FADEKEY, "node", role]) for role in roles}
-    report = emulator.run("rayleigh", {**QUICK, **commands})
+def test_foreign_commands_can_take_any_role(reports):
+    report = reports["foreign"]
     assert (report.outcome, report.message_bits) == ("delivered", 40_000)
 
 
