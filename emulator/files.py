@@ -1,9 +1,19 @@
-"""Writing results so that a reader finds a whole file or none."""
+"""Naming results safely, and writing them so that a reader finds a whole file or none."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+
+def safe_stem(name: str) -> str:
+    """A user's name for something as part of a path. It may come out empty.
+
+    >>> safe_stem("../my run!")
+    'my-run'
+    """
+    return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40]
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Arguments and options that several subcommands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,5 +11,8 @@ ScenarioArgument = Annotated[
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. May be repeated."),
+]
+RunFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: under runs/.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]

@@ -1,19 +1,14 @@
 """`fadekey run`"""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
 
-from emulator.commands.options import AsJson, ScenarioArgument, Settings
+from emulator.commands.options import AsJson, RunFolder, ScenarioArgument, Settings
 
 
 def command(
     scenario: ScenarioArgument,
     settings: Settings = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: under runs/.")
-    ] = None,
+    out: RunFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Send a message from Alice to Bob, with Eve listening.

@@ -1,19 +1,12 @@
 """`fadekey split`"""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
-from emulator.commands.options import ScenarioArgument, Settings
+from emulator.commands.options import RunFolder, ScenarioArgument, Settings
 
 
 def command(
     scenario: ScenarioArgument,
     settings: Settings = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: under runs/.")
-    ] = None,
+    out: RunFolder = None,
 ) -> None:
     """Write each role's own part of a scenario, to hand to its host."""
     from emulator.launch.hosts import PART_NAME, split

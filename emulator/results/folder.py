@@ -1,7 +1,6 @@
 """A run's folder: claiming it, and writing the results that the roles' records add up to."""
 
 import os
-import re
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from emulator.errors import InputError, RunError
-from emulator.files import replacing, write_text
+from emulator.files import replacing, safe_stem, write_text
 from emulator.results.page import write_page
 from emulator.results.record import SLOT_KINDS, RunRecord
 from emulator.results.report import Report
@@ -20,8 +19,7 @@ _FLOOR_SNR = 1e-30
 
 def fresh_folder(name: str) -> Path:
     """A new folder under `runs`, named for the scenario and the time."""
-    stem = f"{re.sub(r'[^A-Za-z0-9_]+', '-', name).strip('-')[:40] or 'run'}-"
-    stem += time.strftime("%Y%m%d-%H%M%S")
+    stem = f"{safe_stem(name) or 'run'}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in range(1, 10_000):
         folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
         try:
@@ -50,10 +48,14 @@ def claim(folder: Path, roles: Iterable[str], results: Iterable[str] = RESULTS) 
         raise InputError(f"cannot make a run folder at {folder}: {error.strerror}") from None
 
 
+def write_report(folder: Path, report: Report) -> None:
+    write_text(folder / "report.json", report.model_dump_json(indent=1) + "\n")
+
+
 def write_results(record: RunRecord, report: Report) -> None:
     try:
         _write_slots(record)
-        write_text(record.folder / "report.json", report.model_dump_json(indent=1) + "\n")
+        write_report(record.folder, report)
     except OSError as error:
         cause = f"{report.reason}, and " if report.outcome == "failed" else ""
         raise RunError(

@@ -5,7 +5,6 @@ import fcntl
 import hashlib
 import json
 import os
-import re
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +13,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from emulator.errors import InputError
-from emulator.files import write_text
+from emulator.files import safe_stem, write_text
+from emulator.results.folder import write_report
 from emulator.results.report import Report
 from emulator.scenario.loading import to_toml
 from emulator.sweep.grid import Grid, Run
@@ -47,7 +47,7 @@ def manifest_for(grid: Grid, shipment: Shipment) -> Manifest:
 
 def default_folder(manifest: Manifest) -> Path:
     """The same for the same sweep, so that a command with no `--out` resumes too."""
-    stem = re.sub(r"[^A-Za-z0-9_]+", "-", manifest["name"]).strip("-")[:40] or "scenario"
+    stem = safe_stem(manifest["name"]) or "scenario"
     digest = hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
     return Path("runs", f"sweep-{stem}-{digest[:8]}")
 
@@ -76,7 +76,7 @@ def save_run(folder: Path, run: Run, report: Report) -> None:
     home = _home(folder, run)
     home.mkdir(parents=True, exist_ok=True)
     write_text(home / "scenario.toml", to_toml(run.scenario))
-    write_text(home / "report.json", report.model_dump_json(indent=1) + "\n")
+    write_report(home, report)
 
 
 def saved_report(folder: Path, run: Run) -> Report | None:
