@@ -10,10 +10,10 @@ from channel.frames import Frame
 from channel.hub import Hub, Output
 from nodes.alice import Alice
 from nodes.bob import Bob
-from nodes.config import AliceConfig, BobConfig, EveConfig
 from nodes.eve import Eve
-from nodes.events import Ended
-from nodes.runner import Role
+from nodes.runtime.config import AliceConfig, BobConfig, EveConfig
+from nodes.runtime.events import Ended
+from nodes.runtime.runner import Role
 
 
 def make_role(

@@ -9,11 +9,9 @@ from typing import BinaryIO
 import numpy as np
 
 from channel.frames import Csi, Done, Samples, SlotUse, Transmit, pack_samples
-from nodes import events
 from nodes.authentication import KEY_BYTES, SharedKeyExhausted
 from nodes.block_hash import BlockHasher
 from nodes.ciphers import OneTimePad, RekeyedAes
-from nodes.config import AliceConfig
 from nodes.encryption import Encryptor
 from nodes.key_budget import KeyBudget
 from nodes.key_length import Belief
@@ -24,8 +22,10 @@ from nodes.publisher import Publisher, payload_bits
 from nodes.randomness import Block, RandomSource
 from nodes.reconciliation import reconciler_for
 from nodes.records import HintRecord, Record
+from nodes.runtime import events
+from nodes.runtime.config import AliceConfig
+from nodes.runtime.secret_stream import SecretStream
 from nodes.scheduler import MAX_BACKLOG_BITS, AdaptivePolicy, Policy, Prospect, ThresholdPolicy
-from nodes.secret_stream import SecretStream
 
 _MAX_POSITION = 2**37
 

@@ -8,8 +8,8 @@ import hmac
 
 from cryptography.hazmat.primitives.poly1305 import Poly1305
 
-from nodes.config import SharedKey
-from nodes.secret_stream import SecretStream
+from nodes.runtime.config import SharedKey
+from nodes.runtime.secret_stream import SecretStream
 
 TAG_BYTES = 16
 KEY_BYTES = 32

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.amplification import Family, extract, label_bits, seed_bytes
-from nodes.config import AliceConfig
 from nodes.hash_seed import SeedSender
 from nodes.randomness import Block
 from nodes.records import SeedRecord
-from nodes.secret_stream import SecretStream
+from nodes.runtime.config import AliceConfig
+from nodes.runtime.secret_stream import SecretStream
 from nodes.shaping import constellation_at
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from channel.frames import Ack, Receive, unpack_samples
-from nodes.config import BobConfig
 from nodes.link.header import decode_header
 from nodes.randomness import Heard
 from nodes.receiver import Receiver, equalise
 from nodes.reconciliation import Attempt
 from nodes.records import HintRecord
+from nodes.runtime.config import BobConfig
 
 
 class Bob(Receiver):

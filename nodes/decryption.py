@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from nodes.ciphers import cipher_named
 from nodes.erasure import SYMBOL_BYTES, SymbolSink
-from nodes.events import MessageVerified, Plaintext, ReceiverFinished, Rejected
 from nodes.key_store import BlockKey
 from nodes.message import MAX_MESSAGE_BYTES, Layout
 from nodes.records import DataRecord
+from nodes.runtime.events import MessageVerified, Plaintext, ReceiverFinished, Rejected
 
 _HELD_KEYS = 4
 

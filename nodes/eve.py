@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from channel import frames
 from channel.frames import Ack, Inject, Overhear, ProtocolError, unpack_samples
-from nodes import events
 from nodes.attack import Attack, Block, Slot, Transmission
 from nodes.attack_loader import AttackError, blaming, load_attack
-from nodes.config import EveConfig
 from nodes.link.header import SlotKind, decode_header
 from nodes.randomness import Heard
 from nodes.receiver import NOISELESS, Receiver, equalise
 from nodes.reconciliation import Attempt
 from nodes.records import HintRecord
-from nodes.secret_stream import SecretStream
+from nodes.runtime import events
+from nodes.runtime.config import EveConfig
+from nodes.runtime.secret_stream import SecretStream
 from nodes.shaping import constellation_at
 from nodes.strategies import BUILT_IN
 

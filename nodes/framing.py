@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 
 from nodes import records
 from nodes.authentication import TAG_BYTES, frame_tag, is_authentic
-from nodes.config import SharedKey
-from nodes.events import Rejected
 from nodes.link.pipe import FRAME_BYTES
 from nodes.records import HintRecord, Record
+from nodes.runtime.config import SharedKey
+from nodes.runtime.events import Rejected
 
 _AUTHENTICATED = 0x8000
 _NO_START = 0x7FFF

@@ -8,7 +8,7 @@ import math
 
 from nodes.erasure import MAX_OBJECT_BYTES, SymbolSink, SymbolSource
 from nodes.records import SeedRecord
-from nodes.secret_stream import SecretStream
+from nodes.runtime.secret_stream import SecretStream
 
 _RECORD_SYMBOLS = 8
 _HEADROOM = 1.1

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from channel.frames import Csi, ProtocolError
-from nodes.config import AliceConfig
 from nodes.entropy import shannon_entropy
 from nodes.key_length import (
     Belief,
@@ -14,6 +13,7 @@ from nodes.key_length import (
     finite_length_bits,
     paper_length_bits,
 )
+from nodes.runtime.config import AliceConfig
 from nodes.shaping import LEVELS_PER_DB, level_for
 
 

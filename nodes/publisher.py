@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 from channel.frames import Samples
 from nodes import framing, records
-from nodes.config import SharedKey
 from nodes.link.pipe import FRAME_BYTES, FRAME_CODE_BITS, FrameSender, slot_code_bits
 from nodes.records import Record
+from nodes.runtime.config import SharedKey
 
 
 def payload_bits(code_bits: int) -> int:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from channel.frames import Samples
 from nodes.key_length import Belief, Span
-from nodes.secret_stream import SecretStream
+from nodes.runtime.secret_stream import SecretStream
 from nodes.shaping import constellation_at
 
 MAX_POOLED_SYMBOLS = 2**24

@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.frames import Samples, pack_samples
-from nodes import events
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.block_hash import block_bits
-from nodes.config import SharedKey
 from nodes.decryption import Decryptor
 from nodes.framing import RecordReader
 from nodes.hash_seed import SeedStore
@@ -20,6 +18,8 @@ from nodes.link.pipe import FrameReceiver
 from nodes.randomness import Heard, SamplePool
 from nodes.reconciliation import Attempt, Reconciler, Stretch, reconciler_for
 from nodes.records import DataRecord, HintRecord, SeedRecord
+from nodes.runtime import events
+from nodes.runtime.config import SharedKey
 from nodes.shaping import MAX_LEVEL, constellation_at
 
 NOISELESS = 1e-9

@@ -9,9 +9,9 @@ import numpy as np
 from channel.frames import Csi, Transmit, mean_power, unpack_samples
 from nodes.alice import Alice
 from nodes.attack import Attack, Slot, Transmission
-from nodes.config import AliceConfig, SharedKey
 from nodes.link.header import decode_header
 from nodes.receiver import NOISELESS
+from nodes.runtime.config import AliceConfig, SharedKey
 
 
 class Jam(Attack):

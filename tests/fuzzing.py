@@ -23,12 +23,12 @@ from nodes import records
 from nodes.alice import Alice
 from nodes.bob import Bob
 from nodes.ciphers import cipher_named
-from nodes.config import AliceConfig, BobConfig, EveModel
 from nodes.decryption import Decryptor
 from nodes.key_store import BlockKey
 from nodes.link.header import Header, SlotKind, encode_header
 from nodes.link.pipe import FRAME_BYTES, FrameSender, slot_code_bits
 from nodes.reconciliation import reconciler_for
+from nodes.runtime.config import AliceConfig, BobConfig, EveModel
 
 SLOT_SYMBOLS = 700
 

@@ -2,7 +2,7 @@ import tracemalloc
 
 import pytest
 
-from nodes.events import MessageVerified
+from nodes.runtime.events import MessageVerified
 from tests.fuzzing import TARGETS
 from tests.support import random_bytes
 

@@ -19,7 +19,6 @@ from nodes.amplification import Family, extract, seed_bytes
 from nodes.authentication import frame_tag
 from nodes.block_hash import block_bits
 from nodes.ciphers import cipher_named
-from nodes.config import SharedKey
 from nodes.erasure import SymbolSource
 from nodes.key_length import KnownSnr, Span, finite_length_bits
 from nodes.ldpc.code import load_code
@@ -29,7 +28,8 @@ from nodes.link.loading import Loading
 from nodes.link.whitening import interleaver, scrambler
 from nodes.message import Layout
 from nodes.reconciliation import reconciler_for
-from nodes.secret_stream import SecretStream
+from nodes.runtime.config import SharedKey
+from nodes.runtime.secret_stream import SecretStream
 from nodes.shaping import MAX_LEVEL, constellation_at
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -12,7 +12,7 @@ from emulator.conformance.bench import Bench, require
 from emulator.conformance.node_session import play
 from emulator.conformance.program import Setup
 from emulator.conformance.reading import Reading
-from nodes.config import AliceConfig, EveModel
+from nodes.runtime.config import AliceConfig, EveModel
 
 MESSAGE = hashlib.shake_128(b"conformance").digest(11_990)
 """Its last symbol has 10 bytes of padding: too few to show a run of the pad in the clear."""

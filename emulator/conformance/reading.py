@@ -13,7 +13,6 @@ from emulator.conformance.node_session import SLOT_SYMBOLS
 from nodes import framing, records
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.block_hash import block_bits
-from nodes.config import AliceConfig
 from nodes.hash_seed import SeedStore
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec
@@ -22,6 +21,7 @@ from nodes.link.loading import Loading
 from nodes.receiver import NOISELESS
 from nodes.reconciliation import reconciler_for
 from nodes.records import DataRecord, HintRecord, Record, SeedRecord
+from nodes.runtime.config import AliceConfig
 from nodes.shaping import MAX_LEVEL, constellation_at
 
 _TOLERANCE = 1e-4

@@ -11,7 +11,7 @@ from emulator.conformance.bench import Bench, require
 from emulator.conformance.node_session import play
 from emulator.conformance.program import Setup
 from emulator.conformance.sender import AirSlot, Plan, Sender
-from nodes.config import BobConfig, EveConfig, SharedKey
+from nodes.runtime.config import BobConfig, EveConfig, SharedKey
 
 CLEAN_DB = 30.0
 PLAIN = Plan("plain")

@@ -14,7 +14,6 @@ from emulator.conformance.node_session import SLOT_SYMBOLS
 from nodes import framing, records
 from nodes.block_hash import BlockHasher
 from nodes.ciphers import Cipher, OneTimePad
-from nodes.config import AliceConfig, SharedKey
 from nodes.erasure import SYMBOL_BYTES, SymbolSource
 from nodes.key_length import KnownSnr
 from nodes.ldpc.code import load_code
@@ -24,7 +23,8 @@ from nodes.link.loading import loading_for
 from nodes.randomness import Block, RandomSource
 from nodes.reconciliation import reconciler_for
 from nodes.records import DataRecord, HintRecord
-from nodes.secret_stream import SecretStream
+from nodes.runtime.config import AliceConfig, SharedKey
+from nodes.runtime.secret_stream import SecretStream
 from nodes.shaping import constellation_at
 
 _RECORD_SYMBOLS = 3

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.design.ensemble import Ensemble, sockets
-from nodes.jit import kernel
 from nodes.ldpc.code import Code
+from nodes.runtime.jit import kernel
 
 SEARCH_EDGES = 60_000
 """The search for an edge's shift stops after following this many edges of the lifted graph."""

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.design.ensemble import Ensemble
-from nodes.jit import kernel
+from nodes.runtime.jit import kernel
 from nodes.shaping import constellation_for
 
 Reals = NDArray[np.float64]

@@ -15,7 +15,7 @@ from types import TracebackType
 from typing import Any
 
 from emulator.launch import lifeline
-from nodes.kernel_cache import cache_folder
+from nodes.runtime.kernel_cache import cache_folder
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LEAVE_SECONDS = 1.0

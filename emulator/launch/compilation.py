@@ -11,7 +11,7 @@ import filelock
 from emulator.errors import RunError
 from emulator.files import write_text
 from emulator.launch.children import Children, describe_exit
-from nodes.kernel_cache import PACKAGE, cache_folder
+from nodes.runtime.kernel_cache import PACKAGE, cache_folder
 
 
 def ensure_compiled(notify: Callable[[str], None]) -> None:

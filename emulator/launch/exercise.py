@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from channel.config import ChannelConfig
 from emulator.loopback import run_in_memory
-from nodes.config import AliceConfig, BobConfig, EveConfig, EveModel
+from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel
 
 
 def exercise_kernels() -> None:

@@ -17,7 +17,7 @@ from channel.sockets import CurveKeys
 from emulator.errors import InputError
 from emulator.scenario.messages import nearest
 from emulator.text_input import read_text
-from nodes.kernel_cache import is_private
+from nodes.runtime.kernel_cache import is_private
 
 ROLES = ("channel", "alice", "bob", *eve_roles(8))
 

@@ -16,9 +16,9 @@ from emulator.launch.lifeline import Lifeline
 from emulator.results.journal import Closed, Failed, Journal
 from emulator.results.message_file import MessageFile
 from emulator.scenario.parts import Part
-from nodes import events, runner
 from nodes.attack_loader import AttackError
-from nodes.config import AliceConfig, BobConfig, EveConfig
+from nodes.runtime import events, runner
+from nodes.runtime.config import AliceConfig, BobConfig, EveConfig
 
 
 def failure_of(role: str, error: BaseException) -> tuple[str, str]:

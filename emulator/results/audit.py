@@ -10,8 +10,8 @@ import numpy as np
 
 from emulator.results.record import RunRecord
 from nodes.entropy import shannon_entropy, surprise_bits
-from nodes.events import SAMPLE_STRIDE, BlockDistilled, BlockGuessed
 from nodes.key_length import KnownSnr, Span, finite_length_bits
+from nodes.runtime.events import SAMPLE_STRIDE, BlockDistilled, BlockGuessed
 
 
 def provable_bits(record: RunRecord, block: BlockDistilled) -> int | None:

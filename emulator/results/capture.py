@@ -9,7 +9,7 @@ import sigmf
 
 from channel.frames import Overhear, Receive
 from emulator.files import replacing
-from nodes.runner import Role
+from nodes.runtime.runner import Role
 
 FORMAT = "1.0.0"
 DRAFT = ".capture.part"

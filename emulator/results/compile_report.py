@@ -8,7 +8,7 @@ from emulator.results import audit, verdict
 from emulator.results.air_time import air_time, public_link_efficiency
 from emulator.results.record import Reception, RunRecord
 from emulator.results.report import BlockReport, EveReport, Rejection, Report
-from nodes.events import BlockDistilled
+from nodes.runtime.events import BlockDistilled
 
 _LISTED_REJECTIONS = 20
 

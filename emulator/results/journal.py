@@ -16,7 +16,7 @@ import msgpack
 
 from channel import hub, process
 from emulator.errors import InputError
-from nodes import events
+from nodes.runtime import events
 
 FORMAT = 1
 NAME = "journal.msgpack"

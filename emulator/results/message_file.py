@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from nodes.events import MessageVerified, Plaintext, ReceiverFinished
+from nodes.runtime.events import MessageVerified, Plaintext, ReceiverFinished
 
 NAME = "message.bin"
 DRAFT = ".message.part"

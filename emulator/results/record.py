@@ -17,7 +17,7 @@ from emulator.results import message_file
 from emulator.results.journal import Failed, Opened, read_journal
 from emulator.scenario.parts import roles_in
 from emulator.scenario.schema import Scenario
-from nodes import events
+from nodes.runtime import events
 
 SLOT_KINDS = ("random", "public", "idle")
 

@@ -17,8 +17,8 @@ from emulator.errors import InputError
 from emulator.scenario import schema
 from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
 from emulator.text_input import read_text
-from nodes.config import AliceConfig, BobConfig, EveConfig, EveModel, SharedKey
-from nodes.secret_stream import SecretStream
+from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel, SharedKey
+from nodes.runtime.secret_stream import SecretStream
 
 FORMAT = 1
 Part = AliceConfig | BobConfig | EveConfig | ChannelConfig

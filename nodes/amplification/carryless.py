@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from nodes.jit import kernel
+from nodes.runtime.jit import kernel
 
 _STRIP_WORDS = 8  # rows that one pass of the multiplier loop keeps in registers
 

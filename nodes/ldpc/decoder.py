@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.jit import kernel
 from nodes.ldpc.code import Code
 from nodes.ldpc.lanes import WIDTH, clamp, flip_where_negative, load, splat, store, total
+from nodes.runtime.jit import kernel
 
 MAX_RATIO = 1e30
 """Posteriors stay within this factor of 1, so that q is finite in float32."""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.jit import kernel
+from nodes.runtime.jit import kernel
 
 WORD_BITS = 48
 _CRC_BITS = 24

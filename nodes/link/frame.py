@@ -5,11 +5,11 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.jit import kernel
 from nodes.ldpc.code import Code
 from nodes.ldpc.decoder import Decoder, Decoding
 from nodes.link.modulation import Bits, Floats
 from nodes.link.whitening import interleaver, scrambler
+from nodes.runtime.jit import kernel
 
 FRAME_BYTES = 3068
 FRAME_CODE_BITS = 32768

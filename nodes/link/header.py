@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.jit import kernel
 from nodes.link.convolutional import CODE_BITS, decode_word, encode_word
 from nodes.link.modulation import (
     DENSE_GROUP,
@@ -21,6 +20,7 @@ from nodes.link.modulation import (
     usable_variance,
 )
 from nodes.link.whitening import scrambler
+from nodes.runtime.jit import kernel
 
 PARAMETER_BITS = 9
 POSITION_BITS = 37

@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.jit import kernel
+from nodes.runtime.jit import kernel
 
 DENSE_GROUP = 32
 """A dense loading counts the bits in this many real symbols."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.jit import kernel
+from nodes.runtime.jit import kernel
 from nodes.shaping import Constellation
 
 Floats = NDArray[np.float32]

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.jit import kernel
+from nodes.runtime.jit import kernel
 
 MAX_MODULUS = 1 << 20
 _PIECE = 512

@@ -11,7 +11,7 @@ from emulator.launch.launcher import private_folder
 from emulator.loopback import make_role
 from emulator.scenario import parts
 from emulator.scenario.loading import load_scenario
-from nodes import events, runner
+from nodes.runtime import events, runner
 from tests.support import QUICK
 
 PARTS = parts.split(load_scenario("rayleigh", QUICK))

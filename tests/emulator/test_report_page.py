@@ -17,7 +17,7 @@ from emulator.results.page.timeline import key_chart, timeline
 from emulator.results.record import RunRecord, Slots
 from emulator.results.report import BlockReport
 from emulator.scenario.loading import load_scenario
-from nodes.events import Snapshot
+from nodes.runtime.events import Snapshot
 
 MARKUP = '</title><script>alert("x")</script> {{ 7 * 7 }} <img src=x onerror=y>'
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from nodes import events
 from nodes.ciphers import OneTimePad, RekeyedAes
 from nodes.decryption import Decryptor
 from nodes.encryption import Encryptor
 from nodes.hash_seed import SeedSender, SeedStore
 from nodes.key_store import BlockKey
-from nodes.secret_stream import SecretStream
+from nodes.runtime import events
+from nodes.runtime.secret_stream import SecretStream
 from tests.support import random_bytes
 
 AES = RekeyedAes.for_eta(128, 0.01)

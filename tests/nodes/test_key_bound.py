@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from nodes.config import EveModel
 from nodes.entropy import ORDERS, renyi_entropies, shannon_entropy, surprise_bits
 from nodes.eve_statistics import UncertainSnr
 from nodes.key_length import KnownSnr, Span, finite_length_bits, paper_length_bits
-from nodes.secret_stream import SecretStream
+from nodes.runtime.config import EveModel
+from nodes.runtime.secret_stream import SecretStream
 from nodes.shaping import LEVELS_PER_DB, MAX_LEVEL, constellation_at
 
 

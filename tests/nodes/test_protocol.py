@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from channel import frames
-from nodes import events
+from nodes.runtime import events
 from tests.support import QUICK, play, random_bytes
 
 

@@ -17,8 +17,8 @@ from emulator.conformance.receiver_session import (
 )
 from emulator.conformance.sender import Plan
 from nodes.ciphers import RekeyedAes
-from nodes.config import SharedKey
 from nodes.link.header import FORMATS
+from nodes.runtime.config import SharedKey
 
 CASES = Cases()
 EVERY_LEVEL = (0, 49, 102, 200, 298, 441, 480)

@@ -16,8 +16,8 @@ from emulator.conformance.receiver_session import (
     withheld,
 )
 from emulator.conformance.sender import Plan, Sender
-from nodes.config import SharedKey
 from nodes.erasure import SYMBOL_BYTES
+from nodes.runtime.config import SharedKey
 
 CASES = Cases()
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from emulator.results.page.drawing import SIDE, Axis, dots, round_step
 from emulator.results.record import RunRecord
-from nodes.events import Snapshot
+from nodes.runtime.events import Snapshot
 from nodes.shaping import constellation_at
 
 _ZOOM_SPACINGS = 3

@@ -88,8 +88,8 @@ def favours_small_symbols():
 
 def talks_back():
     """He asks for a block again when it fails, and only then."""
-    from nodes import events
     from nodes.bob import Bob
+    from nodes.runtime import events
 
     @wrap(Bob, "on_slot")
     def _(on_slot, self, frame):

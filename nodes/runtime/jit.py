@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-from nodes.kernel_cache import cache_folder
+from nodes.runtime.kernel_cache import cache_folder
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from channel import frames, sockets
 from channel.frames import Abort, Bye, End, Frame, Hello, Ping, ProtocolError, Welcome
 from channel.sockets import CurveKeys, Line, RunAborted
-from nodes.events import Ended
+from nodes.runtime.events import Ended
 
 _SLOT_FRAMES = {"alice": frames.Csi, "bob": frames.Receive}
 

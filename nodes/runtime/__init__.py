@@ -1,0 +1,1 @@
+"""What every role stands on: its configuration, events, secrets, kernels and socket loop."""
