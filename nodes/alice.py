@@ -9,7 +9,6 @@ from typing import BinaryIO
 import numpy as np
 
 from channel.frames import Csi, Done, Samples, SlotUse, Transmit, pack_samples
-from nodes.authentication import KEY_BYTES, SharedKeyExhausted
 from nodes.block_hash import BlockHasher
 from nodes.ciphers import OneTimePad, RekeyedAes
 from nodes.encryption import Encryptor
@@ -18,10 +17,11 @@ from nodes.key_length import Belief
 from nodes.key_store import BlockKey
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols
 from nodes.link.pipe import slot_code_bits
-from nodes.publisher import Publisher, payload_bits
+from nodes.public.authentication import KEY_BYTES, SharedKeyExhausted
+from nodes.public.publisher import Publisher, payload_bits
+from nodes.public.records import HintRecord, Record
 from nodes.randomness import Block, RandomSource
 from nodes.reconciliation import reconciler_for
-from nodes.records import HintRecord, Record
 from nodes.runtime import events
 from nodes.runtime.config import AliceConfig
 from nodes.runtime.secret_stream import SecretStream

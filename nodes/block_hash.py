@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from nodes.amplification import Family, extract, label_bits, seed_bytes
 from nodes.hash_seed import SeedSender
+from nodes.public.records import SeedRecord
 from nodes.randomness import Block
-from nodes.records import SeedRecord
 from nodes.runtime.config import AliceConfig
 from nodes.runtime.secret_stream import SecretStream
 from nodes.shaping import constellation_at

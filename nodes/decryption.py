@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Iterator
 
 from nodes.ciphers import cipher_named
-from nodes.erasure import SYMBOL_BYTES, SymbolSink
 from nodes.key_store import BlockKey
 from nodes.message import MAX_MESSAGE_BYTES, Layout
-from nodes.records import DataRecord
+from nodes.public.erasure import SYMBOL_BYTES, SymbolSink
+from nodes.public.records import DataRecord
 from nodes.runtime.events import MessageVerified, Plaintext, ReceiverFinished, Rejected
 
 _HELD_KEYS = 4

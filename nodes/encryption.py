@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from nodes.ciphers import Cipher
-from nodes.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource
 from nodes.key_store import BlockKey
 from nodes.message import Layout
-from nodes.records import DataRecord
+from nodes.public.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource
+from nodes.public.records import DataRecord
 
 _BLOCK_COST_BYTES = 100_000
 """About the public data whose air time one block of randomness and its hint take."""

@@ -13,10 +13,10 @@ from channel.frames import Ack, Inject, Overhear, ProtocolError, unpack_samples
 from nodes.attack import Attack, Block, Slot, Transmission
 from nodes.attack_loader import AttackError, blaming, load_attack
 from nodes.link.header import SlotKind, decode_header
+from nodes.public.records import HintRecord
 from nodes.randomness import Heard
 from nodes.receiver import NOISELESS, Receiver, equalise
 from nodes.reconciliation import Attempt
-from nodes.records import HintRecord
 from nodes.runtime import events
 from nodes.runtime.config import EveConfig
 from nodes.runtime.secret_stream import SecretStream

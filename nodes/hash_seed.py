@@ -6,8 +6,8 @@ extends it only when a block needs more than was sent. The paper's family takes 
 
 import math
 
-from nodes.erasure import MAX_OBJECT_BYTES, SymbolSink, SymbolSource
-from nodes.records import SeedRecord
+from nodes.public.erasure import MAX_OBJECT_BYTES, SymbolSink, SymbolSource
+from nodes.public.records import SeedRecord
 from nodes.runtime.secret_stream import SecretStream
 
 _RECORD_SYMBOLS = 8

@@ -5,7 +5,7 @@ Each group is erasure-coded by itself, so memory does not grow with the message.
 
 from dataclasses import dataclass
 
-from nodes.erasure import MAX_OBJECT_BYTES
+from nodes.public.erasure import MAX_OBJECT_BYTES
 
 MAX_MESSAGE_BYTES = 2**30
 DIGEST_BYTES = 32

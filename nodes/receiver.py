@@ -10,14 +10,14 @@ from channel.frames import Samples, pack_samples
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.block_hash import block_bits
 from nodes.decryption import Decryptor
-from nodes.framing import RecordReader
 from nodes.hash_seed import SeedStore
 from nodes.key_store import BlockKey
 from nodes.link.header import Header, SlotKind
 from nodes.link.pipe import FrameReceiver
+from nodes.public.framing import RecordReader
+from nodes.public.records import DataRecord, HintRecord, SeedRecord
 from nodes.randomness import Heard, SamplePool
 from nodes.reconciliation import Attempt, Reconciler, Stretch, reconciler_for
-from nodes.records import DataRecord, HintRecord, SeedRecord
 from nodes.runtime import events
 from nodes.runtime.config import SharedKey
 from nodes.shaping import MAX_LEVEL, constellation_at

@@ -19,7 +19,6 @@ import numpy as np
 from channel import frames
 from channel.config import ChannelConfig
 from channel.hub import Hub
-from nodes import records
 from nodes.alice import Alice
 from nodes.bob import Bob
 from nodes.ciphers import cipher_named
@@ -27,6 +26,7 @@ from nodes.decryption import Decryptor
 from nodes.key_store import BlockKey
 from nodes.link.header import Header, SlotKind, encode_header
 from nodes.link.pipe import FRAME_BYTES, FrameSender, slot_code_bits
+from nodes.public import records
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import AliceConfig, BobConfig, EveModel
 

@@ -14,12 +14,9 @@ import numpy as np
 import pytest
 
 from channel import frames
-from nodes import framing, records
 from nodes.amplification import Family, extract, seed_bytes
-from nodes.authentication import frame_tag
 from nodes.block_hash import block_bits
 from nodes.ciphers import cipher_named
-from nodes.erasure import SymbolSource
 from nodes.key_length import KnownSnr, Span, finite_length_bits
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_BYTES, FRAME_CODE_BITS, FrameCodec
@@ -27,6 +24,9 @@ from nodes.link.header import FORMATS, Header, SlotKind, encode_header
 from nodes.link.loading import Loading
 from nodes.link.whitening import interleaver, scrambler
 from nodes.message import Layout
+from nodes.public import framing, records
+from nodes.public.authentication import frame_tag
+from nodes.public.erasure import SymbolSource
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import SharedKey
 from nodes.runtime.secret_stream import SecretStream

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from channel.frames import Csi, ProtocolError, Samples, Transmit, unpack_samples
 from emulator.conformance.bench import Failure, require
 from emulator.conformance.node_session import SLOT_SYMBOLS
-from nodes import framing, records
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.block_hash import block_bits
 from nodes.hash_seed import SeedStore
@@ -18,9 +17,10 @@ from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import FORMATS, POSITION_BITS, Header, HeaderFormat, SlotKind, decode_header
 from nodes.link.loading import Loading
+from nodes.public import framing, records
+from nodes.public.records import DataRecord, HintRecord, Record, SeedRecord
 from nodes.receiver import NOISELESS
 from nodes.reconciliation import reconciler_for
-from nodes.records import DataRecord, HintRecord, Record, SeedRecord
 from nodes.runtime.config import AliceConfig
 from nodes.shaping import MAX_LEVEL, constellation_at
 

@@ -11,18 +11,18 @@ import numpy as np
 
 from channel.frames import Samples
 from emulator.conformance.node_session import SLOT_SYMBOLS
-from nodes import framing, records
 from nodes.block_hash import BlockHasher
 from nodes.ciphers import Cipher, OneTimePad
-from nodes.erasure import SYMBOL_BYTES, SymbolSource
 from nodes.key_length import KnownSnr
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols
 from nodes.link.loading import loading_for
+from nodes.public import framing, records
+from nodes.public.erasure import SYMBOL_BYTES, SymbolSource
+from nodes.public.records import DataRecord, HintRecord
 from nodes.randomness import Block, RandomSource
 from nodes.reconciliation import reconciler_for
-from nodes.records import DataRecord, HintRecord
 from nodes.runtime.config import AliceConfig, SharedKey
 from nodes.runtime.secret_stream import SecretStream
 from nodes.shaping import constellation_at

@@ -11,13 +11,13 @@ from emulator.conformance.bench import Bench, Failure, require
 from emulator.conformance.case import Cases
 from emulator.conformance.node_session import SLOT_SYMBOLS
 from emulator.conformance.reading import Reading
-from nodes.authentication import TAG_BYTES, frame_tag
 from nodes.ciphers import Cipher, cipher_named
-from nodes.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource, symbols_in
 from nodes.link.header import SlotKind
 from nodes.link.loading import Loading, loading_for
+from nodes.public.authentication import TAG_BYTES, frame_tag
+from nodes.public.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource, symbols_in
+from nodes.public.records import DataRecord, SeedRecord
 from nodes.reconciliation import reconciler_for
-from nodes.records import DataRecord, SeedRecord
 from nodes.runtime.config import SharedKey
 from nodes.shaping import LEVELS_PER_DB
 

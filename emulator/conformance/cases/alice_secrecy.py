@@ -19,7 +19,7 @@ from emulator.conformance.bound import longest_key_bits
 from emulator.conformance.case import Cases
 from emulator.conformance.cases.alice import check_offsets, described, plaintext_of
 from emulator.conformance.reading import Reading
-from nodes.records import DataRecord, SeedRecord
+from nodes.public.records import DataRecord, SeedRecord
 from nodes.shaping import constellation_at
 
 CASES = Cases()

@@ -16,7 +16,7 @@ from emulator.conformance.receiver_session import (
     withheld,
 )
 from emulator.conformance.sender import Plan, Sender
-from nodes.erasure import SYMBOL_BYTES
+from nodes.public.erasure import SYMBOL_BYTES
 from nodes.runtime.config import SharedKey
 
 CASES = Cases()

@@ -112,7 +112,7 @@ def skips_the_mac():
 
 
 def skips_authentication():
-    from nodes import framing
+    from nodes.public import framing
 
     framing.is_authentic = lambda *arguments: True
 

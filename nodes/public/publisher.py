@@ -4,9 +4,9 @@ from collections import Counter, deque
 from collections.abc import Iterable
 
 from channel.frames import Samples
-from nodes import framing, records
 from nodes.link.pipe import FRAME_BYTES, FRAME_CODE_BITS, FrameSender, slot_code_bits
-from nodes.records import Record
+from nodes.public import framing, records
+from nodes.public.records import Record
 from nodes.runtime.config import SharedKey
 
 

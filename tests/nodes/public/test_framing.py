@@ -1,9 +1,9 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nodes import framing, records
 from nodes.link.pipe import FRAME_BYTES
-from nodes.records import SeedRecord
+from nodes.public import framing, records
+from nodes.public.records import SeedRecord
 from nodes.runtime.config import SharedKey
 from nodes.runtime.events import Rejected
 from tests.support import random_bytes

@@ -7,10 +7,10 @@ a record would start fills the rest of the frame.
 
 from collections.abc import Iterator, Sequence
 
-from nodes import records
-from nodes.authentication import TAG_BYTES, frame_tag, is_authentic
 from nodes.link.pipe import FRAME_BYTES
-from nodes.records import HintRecord, Record
+from nodes.public import records
+from nodes.public.authentication import TAG_BYTES, frame_tag, is_authentic
+from nodes.public.records import HintRecord, Record
 from nodes.runtime.config import SharedKey
 from nodes.runtime.events import Rejected
 

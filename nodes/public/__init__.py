@@ -1,0 +1,1 @@
+"""Alice's public data: records, their frames, authentication and the erasure code."""
