@@ -13,14 +13,14 @@ from nodes.block_hash import BlockHasher
 from nodes.ciphers import OneTimePad, RekeyedAes
 from nodes.encryption import Encryptor
 from nodes.key_budget import KeyBudget
-from nodes.key_length import Belief
 from nodes.key_store import BlockKey
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols
 from nodes.link.pipe import slot_code_bits
 from nodes.public.authentication import KEY_BYTES, SharedKeyExhausted
 from nodes.public.publisher import Publisher, payload_bits
 from nodes.public.records import HintRecord, Record
-from nodes.randomness import Block, RandomSource
+from nodes.randomness.block import Belief, Block
+from nodes.randomness.stream import RandomSource
 from nodes.reconciliation import reconciler_for
 from nodes.runtime import events
 from nodes.runtime.config import AliceConfig

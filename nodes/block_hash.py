@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from nodes.amplification import Family, extract, label_bits, seed_bytes
 from nodes.hash_seed import SeedSender
 from nodes.public.records import SeedRecord
-from nodes.randomness import Block
+from nodes.randomness.block import Block
+from nodes.randomness.shaping import constellation_at
 from nodes.runtime.config import AliceConfig
 from nodes.runtime.secret_stream import SecretStream
-from nodes.shaping import constellation_at
 
 
 def block_bits(indices: NDArray[np.uint16], spans: Iterable[tuple[int, int]]) -> NDArray[np.uint8]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from channel.frames import Ack, Receive, unpack_samples
 from nodes.link.header import decode_header
 from nodes.public.records import HintRecord
-from nodes.randomness import Heard
+from nodes.randomness.stream import Heard
 from nodes.receiver import Receiver, equalise
 from nodes.reconciliation import Attempt
 from nodes.runtime.config import BobConfig

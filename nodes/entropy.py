@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.shaping import Constellation, constellation_at
+from nodes.randomness.shaping import Constellation, constellation_at
 
 ORDERS = 1 + 2.0 ** (-np.arange(40) / 3)
 """The Rényi orders a that the key bound chooses among. The bound holds for each of them."""

@@ -14,13 +14,13 @@ from nodes.attack import Attack, Block, Slot, Transmission
 from nodes.attack_loader import AttackError, blaming, load_attack
 from nodes.link.header import SlotKind, decode_header
 from nodes.public.records import HintRecord
-from nodes.randomness import Heard
+from nodes.randomness.shaping import constellation_at
+from nodes.randomness.stream import Heard
 from nodes.receiver import NOISELESS, Receiver, equalise
 from nodes.reconciliation import Attempt
 from nodes.runtime import events
 from nodes.runtime.config import EveConfig
 from nodes.runtime.secret_stream import SecretStream
-from nodes.shaping import constellation_at
 from nodes.strategies import BUILT_IN
 
 

@@ -5,16 +5,10 @@ from collections.abc import Sequence
 
 from channel.frames import Csi, ProtocolError
 from nodes.entropy import shannon_entropy
-from nodes.key_length import (
-    Belief,
-    KnownSnr,
-    Span,
-    extractable_bits,
-    finite_length_bits,
-    paper_length_bits,
-)
+from nodes.key_length import KnownSnr, extractable_bits, finite_length_bits, paper_length_bits
+from nodes.randomness.block import Belief, Span
+from nodes.randomness.shaping import LEVELS_PER_DB, level_for
 from nodes.runtime.config import AliceConfig
-from nodes.shaping import LEVELS_PER_DB, level_for
 
 
 class KeyBudget:

@@ -3,23 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nodes.entropy import ORDERS, renyi_entropies, shannon_entropy
-
-
-class Belief(Protocol):
-    """What is known of Eve's SNR in one slot."""
-
-    @property
-    def snr(self) -> float:
-        """Its value, or its mean."""
-
-    def entropy_bits(self, level: int, symbols: int) -> NDArray[np.float64]:
-        """H_a of so many real symbols of the slot given all that Eve has, for each order a."""
+from nodes.randomness.block import Span
 
 
 @dataclass(frozen=True)
@@ -28,16 +17,6 @@ class KnownSnr:
 
     def entropy_bits(self, level: int, symbols: int) -> NDArray[np.float64]:
         return symbols * renyi_entropies(level, self.snr)
-
-
-@dataclass(frozen=True)
-class Span:
-    """The real symbols that one slot gives to one block."""
-
-    slot: int
-    level: int
-    symbols: int
-    eve: Belief
 
 
 def extractable_bits(entropy_bits: NDArray[np.float64], epsilon: float) -> float:

@@ -16,11 +16,11 @@ from nodes.link.header import Header, SlotKind
 from nodes.link.pipe import FrameReceiver
 from nodes.public.framing import RecordReader
 from nodes.public.records import DataRecord, HintRecord, SeedRecord
-from nodes.randomness import Heard, SamplePool
+from nodes.randomness.shaping import MAX_LEVEL, constellation_at
+from nodes.randomness.stream import Heard, SamplePool
 from nodes.reconciliation import Attempt, Reconciler, Stretch, reconciler_for
 from nodes.runtime import events
 from nodes.runtime.config import SharedKey
-from nodes.shaping import MAX_LEVEL, constellation_at
 
 NOISELESS = 1e-9
 """The noise variance to decode an exact copy with."""

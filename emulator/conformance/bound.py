@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.shaping import constellation_at
+from nodes.randomness.shaping import constellation_at
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -19,10 +19,10 @@ from nodes.link.header import FORMATS, POSITION_BITS, Header, HeaderFormat, Slot
 from nodes.link.loading import Loading
 from nodes.public import framing, records
 from nodes.public.records import DataRecord, HintRecord, Record, SeedRecord
+from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.receiver import NOISELESS
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import AliceConfig
-from nodes.shaping import MAX_LEVEL, constellation_at
 
 _TOLERANCE = 1e-4
 _NO_START = 0x7FFF

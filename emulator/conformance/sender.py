@@ -21,11 +21,11 @@ from nodes.link.loading import loading_for
 from nodes.public import framing, records
 from nodes.public.erasure import SYMBOL_BYTES, SymbolSource
 from nodes.public.records import DataRecord, HintRecord
-from nodes.randomness import Block, RandomSource
+from nodes.randomness.shaping import constellation_at
+from nodes.randomness.stream import Block, RandomSource
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import AliceConfig, SharedKey
 from nodes.runtime.secret_stream import SecretStream
-from nodes.shaping import constellation_at
 
 _RECORD_SYMBOLS = 3
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.design.ensemble import Ensemble
+from nodes.randomness.shaping import constellation_for
 from nodes.runtime.jit import kernel
-from nodes.shaping import constellation_for
 
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nodes.randomness.shaping import constellation_for
 from nodes.reconciliation import Reconciler, Stretch, reconciler_for
 from nodes.reconciliation.reconciler import TAG_KEY_BYTES
-from nodes.shaping import constellation_for
 
 
 @dataclass(frozen=True)

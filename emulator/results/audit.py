@@ -10,7 +10,8 @@ import numpy as np
 
 from emulator.results.record import RunRecord
 from nodes.entropy import shannon_entropy, surprise_bits
-from nodes.key_length import KnownSnr, Span, finite_length_bits
+from nodes.key_length import KnownSnr, finite_length_bits
+from nodes.randomness.block import Span
 from nodes.runtime.events import SAMPLE_STRIDE, BlockDistilled, BlockGuessed
 
 

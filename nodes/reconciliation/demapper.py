@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nodes.randomness.shaping import Constellation
 from nodes.runtime.jit import kernel
-from nodes.shaping import Constellation
 
 Floats = NDArray[np.float32]
 

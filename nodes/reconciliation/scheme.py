@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nodes.randomness.shaping import LEVELS_PER_DB, MAX_LEVEL, Constellation, constellation_for
 from nodes.reconciliation.demapper import Stretch
 from nodes.reconciliation.reconciler import Reconciler, checked_indices, reconciler_for
-from nodes.shaping import LEVELS_PER_DB, MAX_LEVEL, Constellation, constellation_for
 
 MAX_SNR_DB = MAX_LEVEL // LEVELS_PER_DB
 

@@ -6,10 +6,11 @@ from scipy import integrate, special, stats
 
 from nodes.entropy import ORDERS, renyi_entropies, shannon_entropy, surprise_bits
 from nodes.eve_statistics import UncertainSnr
-from nodes.key_length import KnownSnr, Span, finite_length_bits, paper_length_bits
+from nodes.key_length import KnownSnr, finite_length_bits, paper_length_bits
+from nodes.randomness.block import Span
+from nodes.randomness.shaping import LEVELS_PER_DB, MAX_LEVEL, constellation_at
 from nodes.runtime.config import EveModel
 from nodes.runtime.secret_stream import SecretStream
-from nodes.shaping import LEVELS_PER_DB, MAX_LEVEL, constellation_at
 
 
 def level(snr_db):

@@ -17,9 +17,9 @@ from nodes.link.loading import Loading, loading_for
 from nodes.public.authentication import TAG_BYTES, frame_tag
 from nodes.public.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource, symbols_in
 from nodes.public.records import DataRecord, SeedRecord
+from nodes.randomness.shaping import LEVELS_PER_DB
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import SharedKey
-from nodes.shaping import LEVELS_PER_DB
 
 CASES = Cases()
 OBJECT = MESSAGE + hashlib.sha256(MESSAGE).digest()

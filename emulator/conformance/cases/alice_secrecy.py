@@ -20,7 +20,7 @@ from emulator.conformance.case import Cases
 from emulator.conformance.cases.alice import check_offsets, described, plaintext_of
 from emulator.conformance.reading import Reading
 from nodes.public.records import DataRecord, SeedRecord
-from nodes.shaping import constellation_at
+from nodes.randomness.shaping import constellation_at
 
 CASES = Cases()
 _RUN_BYTES = 16

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from emulator.results.page.drawing import SIDE, Axis, dots, round_step
 from emulator.results.record import RunRecord
+from nodes.randomness.shaping import constellation_at
 from nodes.runtime.events import Snapshot
-from nodes.shaping import constellation_at
 
 _ZOOM_SPACINGS = 3
 """A close-up reaches this many of Alice's points from the centre."""

@@ -76,7 +76,7 @@ def exceeds_the_power():
 
 
 def favours_small_symbols():
-    from nodes.shaping import Constellation
+    from nodes.randomness.shaping import Constellation
 
     @wrap(Constellation, "draw")
     def _(draw, self, uniform):

@@ -8,7 +8,7 @@ import pytest
 from emulator.conformance import statistics
 from emulator.conformance.bench import Failure
 from emulator.conformance.bound import longest_key_bits
-from nodes.shaping import constellation_at
+from nodes.randomness.shaping import constellation_at
 
 
 def generator(seed=0):

@@ -5,7 +5,7 @@ from emulator.design.ensemble import Ensemble
 from emulator.design.evolution import Side, capacity, evolve, level_density, quantise, threshold
 from emulator.design.recipes import RECIPES
 from emulator.design.search import search
-from nodes.shaping import constellation_for
+from nodes.randomness.shaping import constellation_for
 
 REGULAR = Ensemble({(3,): 2}, {(6,): 1})
 

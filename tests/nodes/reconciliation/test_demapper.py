@@ -3,8 +3,8 @@ import pytest
 from scipy.special import softmax
 
 from emulator.design.measurement import random_block
+from nodes.randomness.shaping import constellation_for
 from nodes.reconciliation.demapper import Posterior, Stretch, level_ratios
-from nodes.shaping import constellation_for
 
 
 def bayes(stretch):

@@ -1,4 +1,4 @@
-"""Step 1, sharing randomness: one endless stream of shaped real symbols, cut into blocks.
+"""One endless stream of shaped real symbols, cut into blocks.
 
 A complex sample carries two real symbols as (a + jb)/√2, so each meets the slot's own SNR.
 """
@@ -11,20 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.frames import Samples
-from nodes.key_length import Belief, Span
+from nodes.randomness.block import Belief, Block, Span
+from nodes.randomness.shaping import constellation_at
 from nodes.runtime.secret_stream import SecretStream
-from nodes.shaping import constellation_at
 
 MAX_POOLED_SYMBOLS = 2**24
-
-
-@dataclass(frozen=True)
-class Block:
-    number: int
-    start: int
-    """Its position in the stream."""
-    spans: list[Span]
-    indices: NDArray[np.uint16]
 
 
 class RandomSource:
