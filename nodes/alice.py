@@ -12,7 +12,6 @@ from channel.frames import Csi, Done, Samples, SlotUse, Transmit, pack_samples
 from nodes.block_hash import BlockHasher
 from nodes.ciphers import OneTimePad, RekeyedAes
 from nodes.encryption import Encryptor
-from nodes.key_budget import KeyBudget
 from nodes.key_store import BlockKey
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols
 from nodes.link.pipe import slot_code_bits
@@ -26,6 +25,7 @@ from nodes.runtime import events
 from nodes.runtime.config import AliceConfig
 from nodes.runtime.secret_stream import SecretStream
 from nodes.scheduler import MAX_BACKLOG_BITS, AdaptivePolicy, Policy, Prospect, ThresholdPolicy
+from nodes.secrecy.key_budget import KeyBudget
 
 _MAX_POSITION = 2**37
 

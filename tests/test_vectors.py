@@ -17,7 +17,6 @@ from channel import frames
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.block_hash import block_bits
 from nodes.ciphers import cipher_named
-from nodes.key_length import KnownSnr, finite_length_bits
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_BYTES, FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import FORMATS, Header, SlotKind, encode_header
@@ -32,6 +31,7 @@ from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import SharedKey
 from nodes.runtime.secret_stream import SecretStream
+from nodes.secrecy.key_length import KnownSnr, finite_length_bits
 
 DOCS = Path(__file__).parents[1] / "docs"
 MANUAL = (DOCS / "protocol.md").read_text(encoding="utf-8")

@@ -13,7 +13,6 @@ from channel.frames import Samples
 from emulator.conformance.node_session import SLOT_SYMBOLS
 from nodes.block_hash import BlockHasher
 from nodes.ciphers import Cipher, OneTimePad
-from nodes.key_length import KnownSnr
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols
@@ -26,6 +25,7 @@ from nodes.randomness.stream import Block, RandomSource
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import AliceConfig, SharedKey
 from nodes.runtime.secret_stream import SecretStream
+from nodes.secrecy.key_length import KnownSnr
 
 _RECORD_SYMBOLS = 3
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.results.record import RunRecord
-from nodes.entropy import shannon_entropy, surprise_bits
-from nodes.key_length import KnownSnr, finite_length_bits
 from nodes.randomness.block import Span
 from nodes.runtime.events import SAMPLE_STRIDE, BlockDistilled, BlockGuessed
+from nodes.secrecy.entropy import shannon_entropy, surprise_bits
+from nodes.secrecy.key_length import KnownSnr, finite_length_bits
 
 
 def provable_bits(record: RunRecord, block: BlockDistilled) -> int | None:

@@ -56,13 +56,13 @@ def sends_plaintext():
 
 
 def overstates_the_key():
-    from nodes.key_budget import KeyBudget
+    from nodes.secrecy.key_budget import KeyBudget
 
     wrap(KeyBudget, "key_bytes")(lambda key_bytes, *arguments: key_bytes(*arguments) + 4)
 
 
 def underrates_eve():
-    from nodes.key_budget import KeyBudget
+    from nodes.secrecy.key_budget import KeyBudget
 
     @wrap(KeyBudget, "belief")
     def _(belief, self, csi):

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from nodes.entropy import ORDERS, renyi_entropies
 from nodes.runtime.config import EveModel
+from nodes.secrecy.entropy import ORDERS, renyi_entropies
 
 _EDGES = 10 ** (np.arange(-40, 141) / 20)  # −20 to 70 dB, by half a dB
 _TINY = 1e-280

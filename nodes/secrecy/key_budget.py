@@ -4,11 +4,16 @@ import math
 from collections.abc import Sequence
 
 from channel.frames import Csi, ProtocolError
-from nodes.entropy import shannon_entropy
-from nodes.key_length import KnownSnr, extractable_bits, finite_length_bits, paper_length_bits
 from nodes.randomness.block import Belief, Span
 from nodes.randomness.shaping import LEVELS_PER_DB, level_for
 from nodes.runtime.config import AliceConfig
+from nodes.secrecy.entropy import shannon_entropy
+from nodes.secrecy.key_length import (
+    KnownSnr,
+    extractable_bits,
+    finite_length_bits,
+    paper_length_bits,
+)
 
 
 class KeyBudget:
@@ -31,7 +36,7 @@ class KeyBudget:
     def belief(self, csi: Csi) -> Belief:
         model = self._config.eve
         if model.statistical:
-            from nodes.eve_statistics import UncertainSnr  # loads scipy
+            from nodes.secrecy.eve_statistics import UncertainSnr  # loads scipy
 
             return UncertainSnr.given(model, csi.eve_gains)
         if not csi.eve_gains:

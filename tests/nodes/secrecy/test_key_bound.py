@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from nodes.entropy import ORDERS, renyi_entropies, shannon_entropy, surprise_bits
-from nodes.eve_statistics import UncertainSnr
-from nodes.key_length import KnownSnr, finite_length_bits, paper_length_bits
 from nodes.randomness.block import Span
 from nodes.randomness.shaping import LEVELS_PER_DB, MAX_LEVEL, constellation_at
 from nodes.runtime.config import EveModel
 from nodes.runtime.secret_stream import SecretStream
+from nodes.secrecy.entropy import ORDERS, renyi_entropies, shannon_entropy, surprise_bits
+from nodes.secrecy.eve_statistics import UncertainSnr
+from nodes.secrecy.key_length import KnownSnr, finite_length_bits, paper_length_bits
 
 
 def level(snr_db):

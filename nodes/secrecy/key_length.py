@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.entropy import ORDERS, renyi_entropies, shannon_entropy
 from nodes.randomness.block import Span
+from nodes.secrecy.entropy import ORDERS, renyi_entropies, shannon_entropy
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The bound: how many bits of a block are provably hidden from Eve."""
