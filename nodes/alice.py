@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from channel.frames import Csi, Done, Samples, SlotUse, Transmit, pack_samples
-from nodes.block_hash import BlockHasher
+from nodes.amplification.block_hash import BlockHasher
 from nodes.ciphers import OneTimePad, RekeyedAes
 from nodes.encryption import Encryptor
 from nodes.key_store import BlockKey

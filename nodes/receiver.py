@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from channel.frames import Samples, pack_samples
 from nodes.amplification import Family, extract, seed_bytes
-from nodes.block_hash import block_bits
+from nodes.amplification.block_hash import block_bits
+from nodes.amplification.hash_seed import SeedStore
 from nodes.decryption import Decryptor
-from nodes.hash_seed import SeedStore
 from nodes.key_store import BlockKey
 from nodes.link.header import Header, SlotKind
 from nodes.link.pipe import FrameReceiver

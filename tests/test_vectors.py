@@ -15,7 +15,7 @@ import pytest
 
 from channel import frames
 from nodes.amplification import Family, extract, seed_bytes
-from nodes.block_hash import block_bits
+from nodes.amplification.block_hash import block_bits
 from nodes.ciphers import cipher_named
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_BYTES, FRAME_CODE_BITS, FrameCodec

@@ -11,8 +11,8 @@ from channel.frames import Csi, ProtocolError, Samples, Transmit, unpack_samples
 from emulator.conformance.bench import Failure, require
 from emulator.conformance.node_session import SLOT_SYMBOLS
 from nodes.amplification import Family, extract, seed_bytes
-from nodes.block_hash import block_bits
-from nodes.hash_seed import SeedStore
+from nodes.amplification.block_hash import block_bits
+from nodes.amplification.hash_seed import SeedStore
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import FORMATS, POSITION_BITS, Header, HeaderFormat, SlotKind, decode_header

@@ -11,7 +11,7 @@ import numpy as np
 
 from channel.frames import Samples
 from emulator.conformance.node_session import SLOT_SYMBOLS
-from nodes.block_hash import BlockHasher
+from nodes.amplification.block_hash import BlockHasher
 from nodes.ciphers import Cipher, OneTimePad
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec

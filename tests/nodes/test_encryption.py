@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from nodes.amplification.hash_seed import SeedSender, SeedStore
 from nodes.ciphers import OneTimePad, RekeyedAes
 from nodes.decryption import Decryptor
 from nodes.encryption import Encryptor
-from nodes.hash_seed import SeedSender, SeedStore
 from nodes.key_store import BlockKey
 from nodes.runtime import events
 from nodes.runtime.secret_stream import SecretStream

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.amplification import Family, extract, label_bits, seed_bytes
-from nodes.hash_seed import SeedSender
+from nodes.amplification.hash_seed import SeedSender
 from nodes.public.records import SeedRecord
 from nodes.randomness.block import Block
 from nodes.randomness.shaping import constellation_at
