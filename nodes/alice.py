@@ -10,9 +10,9 @@ import numpy as np
 
 from channel.frames import Csi, Done, Samples, SlotUse, Transmit, pack_samples
 from nodes.amplification.block_hash import BlockHasher
-from nodes.ciphers import OneTimePad, RekeyedAes
-from nodes.encryption import Encryptor
-from nodes.key_store import BlockKey
+from nodes.encryption.ciphers import OneTimePad, RekeyedAes
+from nodes.encryption.encryptor import Encryptor
+from nodes.encryption.key_store import BlockKey
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols
 from nodes.link.pipe import slot_code_bits
 from nodes.public.authentication import KEY_BYTES, SharedKeyExhausted

@@ -10,8 +10,8 @@ from channel.frames import Samples, pack_samples
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
 from nodes.amplification.hash_seed import SeedStore
-from nodes.decryption import Decryptor
-from nodes.key_store import BlockKey
+from nodes.encryption.decryptor import Decryptor
+from nodes.encryption.key_store import BlockKey
 from nodes.link.header import Header, SlotKind
 from nodes.link.pipe import FrameReceiver
 from nodes.public.framing import RecordReader

@@ -21,9 +21,9 @@ from channel.config import ChannelConfig
 from channel.hub import Hub
 from nodes.alice import Alice
 from nodes.bob import Bob
-from nodes.ciphers import cipher_named
-from nodes.decryption import Decryptor
-from nodes.key_store import BlockKey
+from nodes.encryption.ciphers import cipher_named
+from nodes.encryption.decryptor import Decryptor
+from nodes.encryption.key_store import BlockKey
 from nodes.link.header import Header, SlotKind, encode_header
 from nodes.link.pipe import FRAME_BYTES, FrameSender, slot_code_bits
 from nodes.public import records

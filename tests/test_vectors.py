@@ -16,13 +16,13 @@ import pytest
 from channel import frames
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
-from nodes.ciphers import cipher_named
+from nodes.encryption.ciphers import cipher_named
+from nodes.encryption.message import Layout
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_BYTES, FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import FORMATS, Header, SlotKind, encode_header
 from nodes.link.loading import Loading
 from nodes.link.whitening import interleaver, scrambler
-from nodes.message import Layout
 from nodes.public import framing, records
 from nodes.public.authentication import frame_tag
 from nodes.public.erasure import SymbolSource

@@ -12,7 +12,7 @@ import numpy as np
 from channel.frames import Samples
 from emulator.conformance.node_session import SLOT_SYMBOLS
 from nodes.amplification.block_hash import BlockHasher
-from nodes.ciphers import Cipher, OneTimePad
+from nodes.encryption.ciphers import Cipher, OneTimePad
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols

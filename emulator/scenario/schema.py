@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from channel.frames import MAX_ANTENNAS, MAX_SLOT_SYMBOLS, MIN_SLOT_SYMBOLS
-from nodes.message import MAX_MESSAGE_BYTES
+from nodes.encryption.message import MAX_MESSAGE_BYTES
 
 FORMAT = 1
 MAX_SLOTS = 10_000_000

@@ -11,7 +11,7 @@ from emulator.conformance.bench import Bench, Failure, require
 from emulator.conformance.case import Cases
 from emulator.conformance.node_session import SLOT_SYMBOLS
 from emulator.conformance.reading import Reading
-from nodes.ciphers import Cipher, cipher_named
+from nodes.encryption.ciphers import Cipher, cipher_named
 from nodes.link.header import SlotKind
 from nodes.link.loading import Loading, loading_for
 from nodes.public.authentication import TAG_BYTES, frame_tag

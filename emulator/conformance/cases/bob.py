@@ -16,7 +16,7 @@ from emulator.conformance.receiver_session import (
     withheld,
 )
 from emulator.conformance.sender import Plan
-from nodes.ciphers import RekeyedAes
+from nodes.encryption.ciphers import RekeyedAes
 from nodes.link.header import FORMATS
 from nodes.runtime.config import SharedKey
 

@@ -27,7 +27,7 @@ def wrap(owner, name):
 
 
 def reuses_the_pad():
-    from nodes.key_store import BlockKey
+    from nodes.encryption.key_store import BlockKey
 
     @wrap(BlockKey, "take")
     def _(take, self, offset, count):
@@ -38,7 +38,7 @@ def reuses_the_pad():
 
 def hides_pad_reuse():
     """Her offsets and tags are honest, but every record gets the same pad."""
-    from nodes.ciphers import OneTimePad
+    from nodes.encryption.ciphers import OneTimePad
 
     pad = os.urandom(2**15)
 
@@ -48,7 +48,7 @@ def hides_pad_reuse():
 
 
 def sends_plaintext():
-    from nodes.ciphers import OneTimePad
+    from nodes.encryption.ciphers import OneTimePad
 
     @wrap(OneTimePad, "seal")
     def _(seal, self, key, head, plain):
@@ -106,7 +106,7 @@ def skips_the_block_tag():
 
 
 def skips_the_mac():
-    from nodes.ciphers import OneTimePad
+    from nodes.encryption.ciphers import OneTimePad
 
     OneTimePad.open = lambda self, key, head, sealed: self.seal(key, head, sealed[:-16])[:-16]
 

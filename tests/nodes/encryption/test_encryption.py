@@ -6,10 +6,10 @@ import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from nodes.amplification.hash_seed import SeedSender, SeedStore
-from nodes.ciphers import OneTimePad, RekeyedAes
-from nodes.decryption import Decryptor
-from nodes.encryption import Encryptor
-from nodes.key_store import BlockKey
+from nodes.encryption.ciphers import OneTimePad, RekeyedAes
+from nodes.encryption.decryptor import Decryptor
+from nodes.encryption.encryptor import Encryptor
+from nodes.encryption.key_store import BlockKey
 from nodes.runtime import events
 from nodes.runtime.secret_stream import SecretStream
 from tests.support import random_bytes

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
-from nodes.ciphers import Cipher
-from nodes.key_store import BlockKey
-from nodes.message import Layout
+from nodes.encryption.ciphers import Cipher
+from nodes.encryption.key_store import BlockKey
+from nodes.encryption.message import Layout
 from nodes.public.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource
 from nodes.public.records import DataRecord
 

@@ -3,9 +3,9 @@
 import hashlib
 from collections.abc import Iterator
 
-from nodes.ciphers import cipher_named
-from nodes.key_store import BlockKey
-from nodes.message import MAX_MESSAGE_BYTES, Layout
+from nodes.encryption.ciphers import cipher_named
+from nodes.encryption.key_store import BlockKey
+from nodes.encryption.message import MAX_MESSAGE_BYTES, Layout
 from nodes.public.erasure import SYMBOL_BYTES, SymbolSink
 from nodes.public.records import DataRecord
 from nodes.runtime.events import MessageVerified, Plaintext, ReceiverFinished, Rejected
