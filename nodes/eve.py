@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from channel import frames
 from channel.frames import Ack, Inject, Overhear, ProtocolError, unpack_samples
 from nodes.attack import Attack, Block, Slot, Transmission
-from nodes.attack_loader import AttackError, blaming, load_attack
+from nodes.attack.loader import AttackError, blaming, load_attack
+from nodes.attack.strategies import BUILT_IN
 from nodes.link.header import SlotKind, decode_header
 from nodes.public.records import HintRecord
 from nodes.randomness.shaping import constellation_at
@@ -21,7 +22,6 @@ from nodes.reconciliation import Attempt
 from nodes.runtime import events
 from nodes.runtime.config import EveConfig
 from nodes.runtime.secret_stream import SecretStream
-from nodes.strategies import BUILT_IN
 
 
 class Eve:

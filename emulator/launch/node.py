@@ -16,7 +16,7 @@ from emulator.launch.lifeline import Lifeline
 from emulator.results.journal import Closed, Failed, Journal
 from emulator.results.message_file import MessageFile
 from emulator.scenario.parts import Part
-from nodes.attack_loader import AttackError
+from nodes.attack.loader import AttackError
 from nodes.runtime import events, runner
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig
 

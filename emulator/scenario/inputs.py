@@ -17,7 +17,7 @@ from emulator.errors import InputError
 from emulator.scenario.messages import nearest, shown
 from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
 from emulator.text_input import read_bytes
-from nodes.attack_loader import ENTRY_POINT_GROUP
+from nodes.attack.loader import ENTRY_POINT_GROUP
 from nodes.encryption.message import MAX_MESSAGE_BYTES
 
 KINDS = ("alice", "bob", "eve", "channel")
