@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 
 import typer
 
-from emulator.collector import collect_less_often
 from emulator.commands import (
     bench,
     codes,
@@ -25,6 +24,7 @@ from emulator.commands import (
     theory,
 )
 from emulator.errors import InputError, RunError, printable
+from emulator.launch.collector import collect_less_often
 
 app = typer.Typer(
     help="Emulate information-theoretic key agreement over fading radio links.",

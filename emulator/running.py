@@ -1,23 +1,21 @@
 """One run, from a scenario to its folder and report."""
 
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from emulator.errors import InputError, RunError
-from emulator.files import write_text
+from emulator.errors import RunError
 from emulator.launch.compilation import ensure_compiled
 from emulator.launch.launcher import Progress, launch
+from emulator.launch.preparation import prepare, release
 from emulator.results import folder as run_folder
 from emulator.results.compile_report import compile_report
 from emulator.results.record import RunRecord
 from emulator.results.report import Report
-from emulator.scenario import inputs, parts
-from emulator.scenario.loading import load_scenario, to_toml
+from emulator.scenario.loading import load_scenario
 from emulator.scenario.schema import Scenario
 
 
@@ -38,24 +36,6 @@ def run(
         return execute(resolved, Path(folder))[0]
 
 
-def prepare(scenario: Scenario, folder: Path | None) -> tuple[Path, dict[str, parts.Part]]:
-    """Check the inputs, claim a folder, and write the scenario and the roles' input files."""
-    inputs.check_inputs(scenario)
-    trace = inputs.read_trace(scenario)
-    folder = folder or run_folder.fresh_folder(scenario.name)
-    split = parts.split(scenario)
-    run_folder.claim(folder, split)
-    try:
-        write_text(folder / "scenario.toml", to_toml(scenario))
-        return folder, {
-            role: parts.with_files(part, scenario, trace, folder.absolute() / role)
-            for role, part in split.items()
-        }
-    except OSError as error:
-        _release(folder, split)
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
-
-
 def execute(
     scenario: Scenario,
     folder: Path | None,
@@ -68,7 +48,7 @@ def execute(
         try:
             ensure_compiled(notify)
         except BaseException:
-            _release(folder, split)
+            release(folder, split)
             raise
         ending = launch(scenario, split, folder.absolute(), progress)
     except OSError as error:
@@ -82,10 +62,3 @@ def execute(
     if ending.interrupted:
         raise KeyboardInterrupt(f"the report so far is in {folder}")
     return report, folder
-
-
-def _release(folder: Path, roles: Mapping[str, object]) -> None:
-    """Take back what `prepare` made, so that the folder can be used again."""
-    (folder / "scenario.toml").unlink(missing_ok=True)
-    for role in roles:
-        shutil.rmtree(folder / role, ignore_errors=True)

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from emulator.collector import collect_less_often
+from emulator.launch.collector import collect_less_often
 from emulator.launch.compilation import ensure_compiled
 
 collect_less_often()

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emulator.loopback import run_in_memory
+from emulator.launch.loopback import run_in_memory
 from emulator.results.compile_report import compile_report
 from emulator.results.message_file import MessageFile
 from emulator.results.record import RunRecord

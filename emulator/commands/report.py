@@ -13,8 +13,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Show a run's report, first making it from the roles' folders if there is none."""
+    from emulator.commands.terminal import show_report
     from emulator.launch.hosts import gather
-    from emulator.terminal import show_report
 
     report, scenario = gather(folder)
     show_report(report, scenario, folder, as_json)

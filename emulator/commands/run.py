@@ -15,7 +15,7 @@ def command(
 
     Exit status: 0 the scenario's expectation held, 1 it did not, 2 bad input, 3 a process failed.
     """
-    from emulator import terminal
+    from emulator.commands import terminal
     from emulator.running import execute
     from emulator.scenario.loading import load_scenario, parse_setting
 

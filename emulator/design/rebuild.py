@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from emulator import public_code
+from emulator.design import public_code
 from emulator.design.recipes import RECIPES
 from nodes.reconciliation.code_set import SETS_SUBFOLDER
 

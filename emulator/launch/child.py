@@ -10,7 +10,7 @@ import sys
 import traceback
 from pathlib import Path
 
-from emulator.collector import collect_less_often
+from emulator.launch.collector import collect_less_often
 from emulator.launch.lifeline import Lifeline
 
 

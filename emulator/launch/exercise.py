@@ -4,7 +4,7 @@ import io
 from dataclasses import replace
 
 from channel.config import ChannelConfig
-from emulator.loopback import run_in_memory
+from emulator.launch.loopback import run_in_memory
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel
 
 

@@ -13,12 +13,12 @@ from emulator.files import write_text
 from emulator.launch import keys
 from emulator.launch.compilation import ensure_compiled
 from emulator.launch.node import Node, failure_of
+from emulator.launch.preparation import prepare
 from emulator.results import folder as run_folder
 from emulator.results import journal, message_file
 from emulator.results.compile_report import compile_report
 from emulator.results.record import RunRecord
 from emulator.results.report import Report
-from emulator.running import prepare
 from emulator.scenario import inputs, parts
 from emulator.scenario.loading import load_scenario, to_toml
 from emulator.scenario.schema import Scenario

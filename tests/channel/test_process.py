@@ -8,7 +8,7 @@ import zmq.asyncio
 from channel import frames, process, sockets
 from channel.sockets import CurveKeys, RunAborted
 from emulator.launch.launcher import private_folder
-from emulator.loopback import make_role
+from emulator.launch.loopback import make_role
 from emulator.scenario import parts
 from emulator.scenario.loading import load_scenario
 from nodes.runtime import events, runner

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from emulator.public_code import TARGET_INFORMATION, build_code, loading_steps
+from emulator.design.public_code import TARGET_INFORMATION, build_code, loading_steps
 from nodes.ldpc.code import load_code
 from nodes.link.loading import ladder
 from tests.nodes.link.air import generator, noisy
