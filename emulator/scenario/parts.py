@@ -5,7 +5,7 @@ import json
 import os
 import secrets
 from collections.abc import Collection
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from channel.config import ChannelConfig, Faults, eve_roles
 from channel.fading import scattered_power
+from channel.part import keys_of
 from emulator.errors import InputError
 from emulator.scenario import schema
 from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
@@ -80,7 +81,7 @@ def with_files(part: Part, scenario: Scenario, trace: np.ndarray | None, folder:
 
 def write_part(part: Part, role: str, path: Path) -> None:
     """Files in the part's own folder are named relative to it, so that the folder can travel."""
-    fields = asdict(part)
+    fields = keys_of(part)
     for key in {"message_file", "trace_file"} & fields.keys():
         if fields[key] and Path(fields[key]).parent == path.parent:
             fields[key] = Path(fields[key]).name

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from channel.part import optional
+
 
 @dataclass(frozen=True)
 class SharedKey:
@@ -45,6 +47,7 @@ class AliceConfig:
     """Every slot is like the first, so there is no point in waiting for a better one."""
     eve: EveModel = field(default_factory=EveModel)
     shared_key: SharedKey | None = None
+    route: Literal["public", "embedded"] = optional("public")
 
 
 @dataclass(frozen=True)
