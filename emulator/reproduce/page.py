@@ -3,11 +3,12 @@
 import base64
 import tempfile
 from collections.abc import Iterable, Mapping
-from importlib import metadata, resources
+from importlib import resources
 from pathlib import Path
 
 import jinja2
 
+from emulator import __version__
 from emulator.errors import InputError, RunError
 from emulator.files import replacing
 from emulator.reproduce.item import Item
@@ -41,7 +42,7 @@ def write(out: Path, items: Mapping[str, Item]) -> None:
         items=items,
         checks=[check for item in items.values() for check in item.checks],
         embedded={name: base64.b64encode(data).decode() for name, data in files.items()},
-        version=metadata.version("fadekey"),
+        version=__version__,
     ).encode()
     claim(out, items)
     try:

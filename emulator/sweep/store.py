@@ -6,12 +6,12 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from emulator import __version__
 from emulator.errors import InputError
 from emulator.files import safe_stem, write_text
 from emulator.results.folder import write_report
@@ -33,7 +33,7 @@ def manifest_for(grid: Grid, shipment: Shipment) -> Manifest:
         digest.update(to_toml(relocated(run.scenario, os.path.basename)).encode())
     return {
         "format": FORMAT,
-        "fadekey": version("fadekey"),
+        "fadekey": __version__,
         "name": grid.runs[0].scenario.name,
         "varied": grid.keys,
         "runs": len(grid.runs),

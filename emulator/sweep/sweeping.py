@@ -1,18 +1,14 @@
 """A whole sweep, from the command's words to its table and plot."""
 
 import contextlib
-import importlib.util
 import sys
 import time
 from collections import Counter
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
-from emulator.errors import InputError, RunError, printable
+from emulator.errors import RunError, printable
 from emulator.files import write_text
-from emulator.launch.compilation import ensure_compiled
 from emulator.results.report import Report
 from emulator.results.summary import headline
 from emulator.sweep import store
@@ -20,27 +16,7 @@ from emulator.sweep.grid import Grid, Run, describe
 from emulator.sweep.interruption import only_once
 from emulator.sweep.shipment import Shipment
 from emulator.sweep.table import Row, row_for, to_csv
-
-MAX_JOBS = 256
-
-
-@dataclass(frozen=True)
-class Venue:
-    """Where the runs are made."""
-
-    scheduler: str | None
-    jobs: int | None
-    wait_seconds: float
-
-    def check(self) -> None:
-        if not importlib.util.find_spec("distributed"):
-            raise InputError("a sweep needs Dask: install fadekey's `sweep` extra")
-        if self.jobs is not None and self.scheduler is not None:
-            raise InputError("--jobs sizes the local cluster, so it does nothing with --scheduler")
-        if self.jobs is not None and not 1 <= self.jobs <= MAX_JOBS:
-            raise InputError(f"--jobs cannot be {self.jobs}: it must be from 1 to {MAX_JOBS}")
-        if not 1 <= self.wait_seconds <= 1e6:
-            raise InputError(f"--wait cannot be {self.wait_seconds:g}: it must be from 1 to 1e6")
+from emulator.sweep.venue import Venue, reports_from
 
 
 def sweep(grid: Grid, out: Path | None, venue: Venue) -> int:
@@ -68,7 +44,7 @@ def sweep(grid: Grid, out: Path | None, venue: Venue) -> int:
         if rows:
             _notify(f"Resuming: {len(rows)} of {len(grid.runs)} runs are already in {folder}")
         try:
-            with contextlib.closing(_reports(missing, shipment, venue)) as reports:
+            with contextlib.closing(reports_from(venue, missing, shipment, _notify)) as reports:
                 started = time.monotonic()
                 for count, (run, report) in enumerate(reports, 1):
                     store.save_run(folder, run, report)
@@ -92,24 +68,6 @@ def sweep(grid: Grid, out: Path | None, venue: Venue) -> int:
         print(f"The scenario's expectation did not hold in {statuses[1]} of them.")
     print(printable(f"Results are in {folder / store.TABLE} and {folder / store.PLOT}"))
     return max(statuses)
-
-
-def _reports(
-    runs: Sequence[Run], shipment: Shipment, venue: Venue
-) -> Generator[tuple[Run, Report], None, None]:
-    if not runs:
-        return
-    from emulator.sweep import cluster
-    from emulator.sweep.dispatch import dispatch
-
-    if venue.scheduler is None:
-        ensure_compiled(_notify)
-        connection = cluster.local_client(venue.jobs)
-    else:
-        connection = cluster.remote_client(venue.scheduler, venue.wait_seconds, _notify)
-    with connection as client:
-        _notify(f"Runs to make: {len(runs):,}, on {venue.scheduler or 'this machine'}")
-        yield from dispatch(client, runs, shipment, venue.wait_seconds)
 
 
 def _news(run: Run, report: Report, seconds_left: float) -> str:

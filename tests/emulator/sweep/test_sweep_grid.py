@@ -15,8 +15,8 @@ from emulator.results.record import RunRecord
 from emulator.sweep import plot, store
 from emulator.sweep.grid import build_grid, parse_axis
 from emulator.sweep.shipment import Shipment, unpack
-from emulator.sweep.sweeping import Venue
 from emulator.sweep.table import row_for, to_csv
+from emulator.sweep.venue import Venue
 
 
 @pytest.fixture(autouse=True)
