@@ -171,18 +171,19 @@ def read_records(frames):
     for number, payload in frames:
         authenticated, offset = divmod(int.from_bytes(payload[:2]), 0x8000)
         field = payload[2:-16] if authenticated else payload[2:]
-        if number == expected:
-            pending += field
-        elif offset != 0x7FFF:
-            pending = field[offset:]
-        else:
-            continue
+        pending = pending + field[:offset] if pending and number == expected else b""
         expected = number + 1
-        while pending and pending[0] and len(pending) >= (end := 4 + int.from_bytes(pending[1:4])):
-            yield pending[0], pending[4:end]
-            pending = pending[end:]
-        if pending.startswith(b"\0"):
-            pending = b""
+        pending = yield from whole_records(pending)
+        if offset < len(field):
+            pending = yield from whole_records(field[offset:])
+
+
+def whole_records(data):
+    """R1, R2: the records that end in `data`. Returns the start of one that does not."""
+    while data and data[0] and len(data) >= (end := 4 + int.from_bytes(data[1:4])):
+        yield data[0], data[4:end]
+        data = data[end:]
+    return b"" if data.startswith(b"\0") else data
 
 
 @functools.cache
@@ -278,9 +279,9 @@ def toeplitz(indices, sizes, seed, key_bytes):
 
 
 def store(symbols, first, data):
-    """G2, G3: file an object's symbols by number."""
+    """G2, G3, G5: file an object's symbols by number."""
     for i in range(len(data) // SYMBOL_BYTES):
-        symbols[first + i] = data[i * SYMBOL_BYTES : (i + 1) * SYMBOL_BYTES]
+        symbols.setdefault(first + i, data[i * SYMBOL_BYTES : (i + 1) * SYMBOL_BYTES])
 
 
 def assemble(symbols, size):
