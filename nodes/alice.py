@@ -15,7 +15,7 @@ from nodes.encryption.encryptor import Encryptor
 from nodes.encryption.key_store import BlockKey
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols
 from nodes.link.pipe import slot_code_bits
-from nodes.public.authentication import KEY_BYTES, SharedKeyExhausted
+from nodes.public.authentication import TAG_BYTES, SharedKeyExhausted
 from nodes.public.publisher import Publisher, payload_bits
 from nodes.public.records import HintRecord, Record
 from nodes.randomness.block import Belief, Block
@@ -37,12 +37,13 @@ class Alice:
         block_symbols = self._reconciler.block_symbols
         self._source = RandomSource(SecretStream(config.secret, "symbols"), block_symbols)
         self._tag_keys = SecretStream(config.secret, "tag keys")
-        self._budget = KeyBudget(config, block_symbols, 8 * self._reconciler.hint_bytes)
+        self._disclosed_bytes = self._reconciler.hint_bytes + TAG_BYTES * bool(config.shared_key)
+        self._budget = KeyBudget(config, block_symbols, 8 * self._disclosed_bytes)
         self._hasher = BlockHasher(config)
         aes = RekeyedAes.for_eta(config.aes_key_bits, config.eta)
         cipher = OneTimePad() if config.cipher == "otp" else aes
         self._encryptor = Encryptor(message, cipher, config.redundancy)
-        self._publisher = Publisher(config.shared_key)
+        self._publisher = Publisher(config.shared_key, slot_symbols)
         self._policy: Policy = AdaptivePolicy()
         if config.policy == "threshold":
             self._policy = ThresholdPolicy(config.secrecy_threshold, config.capacity_threshold)
@@ -65,7 +66,7 @@ class Alice:
         if key_bytes < self._encryptor.least_key_bytes:
             if self._config.steady_channel:
                 self._gave_up = "a block leaves no usable key once the disclosed bits are taken off"
-            return self._describe(block, hint=b"", key=b"", spent_bytes=0)
+            return self._describe(block, key=b"", spent_bytes=0)
 
         hint = self._reconciler.disclose(block.indices, self._tag_keys.read(16))
         key, seed_offset, seed_records = self._hasher.amplify(block, key_bytes)
@@ -77,8 +78,8 @@ class Alice:
             block.number, code_set, block.start, family, seed_offset, key_bytes, hint
         )
         seed: list[tuple[str, Record]] = [("hash_seed", record) for record in seed_records]
-        self._publisher.queue([*seed, ("hints", recipe), *ciphertext])
-        return self._describe(block, hint, key, store.spent_bytes)
+        self._publisher.queue([*seed, *self._publisher.bound(recipe, block), *ciphertext])
+        return self._describe(block, key, store.spent_bytes)
 
     # Slot by slot
 
@@ -94,11 +95,11 @@ class Alice:
             yield from self._share_randomness(csi.slot, snr, level, eve)
         elif prospect and prospect.public_bits and self._publisher.backlog_bits and head:
             self._header_symbols["public"] += head
-            yield self._publish(csi.slot, snr)
+            yield from self._publish(csi.slot, snr)
         else:
             self._wait(snr, prospect, eve)
             yield Transmit(csi.slot, "idle", b"", 0)
-        if max(self._source.position, 2 * self._publisher.bits_sent) > _MAX_POSITION - 2**25:
+        if max(self._source.position, self._publisher.stream_end) > _MAX_POSITION - 2**25:
             self._gave_up = "the run has outgrown the positions that a slot header can name"
         if self._gave_up or (self._encryptor.finished and not self._publisher.backlog_bits):
             self.done = True
@@ -112,7 +113,7 @@ class Alice:
             header_symbols=dict(self._header_symbols),
             public_bytes=dict(publisher.bytes_by_purpose),
             public_bits_sent=publisher.bits_sent,
-            shared_key_bytes=KEY_BYTES * publisher.frames_sealed if self._config.shared_key else 0,
+            shared_key_bytes=publisher.shared_key_bytes,
         )
 
     def _prospect(self, snr: float, head: int, level: int | None, eve: Belief) -> Prospect:
@@ -138,13 +139,16 @@ class Alice:
         wanted = self._policy.shares_randomness(prospect, backlog, self._source.block_fill)
         return wanted and backlog < MAX_BACKLOG_BITS
 
-    def _publish(self, slot: int, snr: float) -> Transmit:
+    def _publish(self, slot: int, snr: float) -> Iterator[object]:
         try:
-            samples = self._publisher.send(snr, self._slot_symbols)
+            samples = self._publisher.send(snr)
         except SharedKeyExhausted:
             self._gave_up = "the pre-shared key ran out, and she sends nothing unauthenticated"
-            return Transmit(slot, "idle", b"", 0)
-        return self._transmit(slot, "public", samples, len(samples))
+            yield Transmit(slot, "idle", b"", 0)
+            return
+        if self._config.shared_key:
+            yield events.SharedKeySpent(self._publisher.shared_key_bytes)
+        yield self._transmit(slot, "public", samples, len(samples))
 
     def _transmit(self, slot: int, kind: SlotUse, samples: Samples, public: int) -> Transmit:
         self._fruitless_slots = 0
@@ -160,14 +164,12 @@ class Alice:
                 f"in the last, {_obstacle(snr, prospect, eve)}"
             )
 
-    def _describe(
-        self, block: Block, hint: bytes, key: bytes, spent_bytes: int
-    ) -> events.BlockDistilled:
+    def _describe(self, block: Block, key: bytes, spent_bytes: int) -> events.BlockDistilled:
         return events.BlockDistilled(
             block=block.number,
             slot=block.spans[-1].slot,
             spans=[(span.slot, span.level, span.symbols) for span in block.spans],
-            disclosed_bits=8 * len(hint),
+            disclosed_bits=8 * self._disclosed_bytes if key else 0,
             key_bits=8 * len(key),
             spent_bits=8 * spent_bytes,
             key_sha256=hashlib.sha256(key).hexdigest(),

@@ -13,9 +13,10 @@ from nodes.amplification.hash_seed import SeedStore
 from nodes.encryption.decryptor import Decryptor
 from nodes.encryption.key_store import BlockKey
 from nodes.link.header import Header, SlotKind
-from nodes.link.pipe import FrameReceiver
+from nodes.link.pipe import FRAME_CODE_BITS, FrameReceiver
+from nodes.public.authentication import block_statement, is_authentic
 from nodes.public.framing import RecordReader
-from nodes.public.records import DataRecord, HintRecord, SeedRecord
+from nodes.public.records import BindRecord, DataRecord, HintRecord, SeedRecord
 from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.randomness.stream import Heard, SamplePool
 from nodes.reconciliation import Attempt, Reconciler, Stretch, reconciler_for
@@ -50,6 +51,8 @@ class Receiver:
         self._frames = FrameReceiver()
         self._lose_frames = frozenset(lose_frames)
         self._reader = RecordReader(shared_key)
+        self._shared_key = shared_key
+        self._binding: BindRecord | None = None
         self._seeds = SeedStore()
         self._decryptor = Decryptor()
         self._next_block = 0
@@ -69,6 +72,8 @@ class Receiver:
         """`body` is the slot after its header, equalised."""
         if header.kind is not SlotKind.RANDOM:
             for number, frame in self._frames.feed(header, body, noise_variance):
+                if frame is None and _skips_past(header, number):
+                    continue
                 if frame is None or number in self._lose_frames:
                     yield events.Rejected("undecodable public frame", number)
                 else:
@@ -96,6 +101,8 @@ class Receiver:
             match record:
                 case SeedRecord():
                     self._seeds.add(record)
+                case BindRecord():
+                    self._binding = record
                 case HintRecord():
                     yield from self._take_hint(record)
                 case DataRecord():
@@ -117,8 +124,13 @@ class Receiver:
         stretches = [Stretch(constellation_at(h.level), h.samples, h.noise_variance) for h in heard]
         attempt = reconciler.recover(stretches, hint.payload)
         accepted = self.accept(hint, heard, attempt)
-        key = self._amplify(hint, heard, accepted.indices) if accepted else None
         failure = "" if accepted and accepted.confirmed else "reconciliation failed"
+        if accepted and self._shared_key and not self._binding:
+            yield events.BlockUnbound(hint.block)
+        elif accepted and not self._is_alices(hint, heard, accepted.indices):
+            accepted, failure = None, "it is not the block that Alice sent"
+            yield events.Rejected("block that fails authentication", hint.block)
+        key = self._amplify(hint, heard, accepted.indices) if accepted else None
         if key is None:
             failure = failure or "its hash seed was lost"
         else:
@@ -126,6 +138,13 @@ class Receiver:
             yield from self.keyed(hint.block, heard, key)
         digest = hashlib.sha256(key).hexdigest() if key else ""
         yield events.BlockReceived(hint.block, failure, attempt.iterations, digest)
+
+    def _is_alices(self, hint: HintRecord, heard: list[Heard], indices: NDArray[np.uint16]) -> bool:
+        """Whether the latest BIND fits the block, for one who has the key to tell."""
+        if not (self._shared_key and (binding := self._binding)):
+            return True
+        statement = block_statement(hint, indices, ((h.level, len(h.samples)) for h in heard))
+        return is_authentic(self._shared_key, binding.key_number, statement, binding.payload)
 
     def _amplify(
         self, hint: HintRecord, heard: list[Heard], indices: NDArray[np.uint16]
@@ -136,6 +155,12 @@ class Receiver:
             return None
         seed = self._seeds.get(hint.seed_offset, seed_bytes(family, len(bits), key_bits))
         return extract(family, bits, seed, key_bits) if seed else None
+
+
+def _skips_past(header: Header, number: int) -> bool:
+    """Whether the slot opens a frame after skipped numbers, leaving an empty frame unfinished."""
+    first, offset = divmod(header.position, FRAME_CODE_BITS)
+    return not offset and first > number + 1
 
 
 def _reconciler_named_in(hint: HintRecord) -> Reconciler | None:

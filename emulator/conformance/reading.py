@@ -111,14 +111,22 @@ class Reading:
 
     @cached_property
     def frames(self) -> list[bytes]:
+        return list(self.numbered_frames.values())
+
+    @cached_property
+    def numbered_frames(self) -> dict[int, bytes]:
         """The payloads of the public frames that were sent to their last bit."""
         stream, position = [np.empty(0, np.uint8)], 0
+        runs = {0: stream}  # of frames with no number skipped, by the first's
         for slot in (each for each in self.slots if each.header.kind is not SlotKind.RANDOM):
             header, where = slot.header, f"public slot {slot.csi.slot}"
             loading = Loading(header.kind, header.parameter)
             mapping = f"{header.kind.name} with p = {header.parameter}"
             rule = "M2" if header.kind is SlotKind.DENSE else "M3"
             require(loading.valid, f"{where} is {mapping}, which is out of range ({rule})")
+            first, offset = divmod(header.position, FRAME_CODE_BITS)
+            if self.config.shared_key and header.position > position and not offset:
+                stream, position = runs.setdefault(first, []), header.position
             require(
                 header.position == position,
                 f"{where} has the position {header.position}, not {position} (L4)",
@@ -128,15 +136,19 @@ class Reading:
             _require_close(slot.body, exact, f"the body of {where}, {mapping},", rule)
             stream.append(bits)
             position += len(bits)
-        whole = np.concatenate(stream)[: position - position % FRAME_CODE_BITS]
-        codec, payloads = FrameCodec(load_code("public")), []
-        for number, bits in enumerate(whole.reshape(-1, FRAME_CODE_BITS)):
+        whole: dict[int, NDArray[np.uint8]] = {}
+        for first, stream in runs.items():
+            bits = np.concatenate(stream)
+            bits = bits[: len(bits) - len(bits) % FRAME_CODE_BITS]
+            whole.update(enumerate(bits.reshape(-1, FRAME_CODE_BITS), first))
+        codec, payloads = FrameCodec(load_code("public")), {}
+        for number, bits in whole.items():
             payload = codec.decode(np.where(bits, 1e-3, 1e3).astype(np.float32))
             if payload is None:
                 raise Failure(f"public frame {number} has a wrong CRC-32 or bit order (L1, L3)")
             wrong = np.count_nonzero(codec.encode(payload) != bits)
             require(not wrong, f"public frame {number} has {wrong} wrong code bits (L2)")
-            payloads.append(payload)
+            payloads[number] = payload
         return payloads
 
     @cached_property
@@ -188,7 +200,7 @@ class Reading:
                     record.block == latest,
                     f"a DATA record of block {record.block} does not follow that block's HINT (R5)",
                 )
-            else:
+            elif isinstance(record, HintRecord):
                 where = f"the HINT of block {record.block}"
                 require(record.block > latest, f"{where} follows that of block {latest} (R5)")
                 require(record.start >= end, f"{where} takes symbols of the block before (X6)")

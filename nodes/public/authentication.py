@@ -1,13 +1,17 @@
-"""Wegman-Carter authentication of public frames, from a key that Alice and Bob share beforehand.
+"""Wegman-Carter tags on public frames and on blocks, from a key shared beforehand.
 
-Frame i is tagged by Poly1305 under bytes 32·i to 32·i + 31 of that key, so a tag fits one frame
-number only and no key bit serves twice.
+Frame number i owns bytes 32·i to 32·i + 31 of that key, which make one Poly1305 tag, so a tag fits
+one number only and no key bit serves twice. A block is tagged under a number that Alice skips.
 """
 
 import hmac
+from collections.abc import Iterable
 
+import numpy as np
 from cryptography.hazmat.primitives.poly1305 import Poly1305
+from numpy.typing import NDArray
 
+from nodes.public.records import HintRecord
 from nodes.runtime.config import SharedKey
 from nodes.runtime.secret_stream import SecretStream
 
@@ -16,10 +20,11 @@ KEY_BYTES = 32
 
 
 class SharedKeyExhausted(Exception):
-    """The pre-shared key has no bytes left for this frame."""
+    """The pre-shared key has no bytes left for this tag."""
 
 
 def frame_tag(shared: SharedKey, number: int, content: bytes) -> bytes:
+    """The tag under the key of this frame number."""
     offset = shared.offset_bytes + KEY_BYTES * number
     if shared.file is None:
         key = SecretStream(str(shared.secret), "authentication", offset).read(KEY_BYTES)
@@ -37,3 +42,16 @@ def is_authentic(shared: SharedKey, number: int, content: bytes, tag: bytes) -> 
         return hmac.compare_digest(frame_tag(shared, number, content), tag)
     except SharedKeyExhausted:
         return False
+
+
+def block_statement(
+    hint: HintRecord, indices: NDArray[np.uint16], spans: Iterable[tuple[int, int]]
+) -> bytes:
+    """What a block's tag covers: its HINT's head, then each symbol's level and index.
+
+    `spans` gives (level, symbols) for each slot's part of the block.
+    """
+    levels, counts = zip(*spans, strict=True)
+    pairs = np.empty((len(indices), 2), ">u2")
+    pairs[:, 0], pairs[:, 1] = np.repeat(levels, counts), indices
+    return hint.head() + pairs.tobytes()

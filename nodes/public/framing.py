@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from nodes.link.pipe import FRAME_BYTES
 from nodes.public import records
 from nodes.public.authentication import TAG_BYTES, frame_tag, is_authentic
-from nodes.public.records import HintRecord, Record
+from nodes.public.records import BindRecord, HintRecord, Record
 from nodes.runtime.config import SharedKey
 from nodes.runtime.events import Rejected
 
@@ -24,12 +24,14 @@ def room_bytes(authenticated: bool) -> int:
 
 def lay_out(packed: Sequence[bytes], authenticated: bool) -> list[bytes]:
     """Frames, less their tags, that hold these records and no others. No records give one frame."""
-    room, data = room_bytes(authenticated), b"".join(packed)
+    room, data = room_bytes(authenticated), bytearray()
     starts: dict[int, int] = {}
-    offset = 0
     for record in packed:
-        starts.setdefault(offset // room, offset % room)
-        offset += len(record)
+        left = room - len(data) % room
+        if record[0] == BindRecord.TYPE and left <= len(record):
+            data += bytes(left)  # its HINT starts in the same frame, so that neither is lost alone
+        starts.setdefault(*divmod(len(data), room))
+        data += record
     return [
         (starts.get(index, _NO_START) | _AUTHENTICATED * authenticated).to_bytes(2)
         + data[index * room : (index + 1) * room].ljust(room, b"\0")

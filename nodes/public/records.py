@@ -1,8 +1,8 @@
-"""The three records that make up Alice's public data. All integers are big-endian."""
+"""The records that make up Alice's public data. All integers are big-endian."""
 
 import struct
 from dataclasses import astuple, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 MAX_RECORD_BYTES = 2**20
 
@@ -57,8 +57,17 @@ class DataRecord(_Record):
     payload: bytes
 
 
-Record = SeedRecord | HintRecord | DataRecord
-_TYPES: dict[int, type[Record]] = {kind.TYPE: kind for kind in (SeedRecord, HintRecord, DataRecord)}
+@dataclass(frozen=True)
+class BindRecord(_Record):
+    """The secret tag of the next HINT's block, under the key of a frame number that was skipped."""
+
+    TYPE, HEAD = 4, struct.Struct(">I")
+    key_number: int
+    payload: bytes
+
+
+Record = SeedRecord | HintRecord | DataRecord | BindRecord
+_TYPES: dict[int, type[Record]] = {kind.TYPE: kind for kind in get_args(Record)}
 PREFIX_BYTES = 4
 
 

@@ -34,6 +34,13 @@ class BlockDistilled:
 
 
 @dataclass(frozen=True)
+class SharedKeySpent:
+    """Recorded before the slot that spends the key goes on the air."""
+
+    total_bytes: int
+
+
+@dataclass(frozen=True)
 class AliceFinished:
     gave_up: str
     """Why she stopped early; empty if she did not."""
@@ -56,6 +63,13 @@ class BlockReceived:
     """Empty if the block was confirmed and its key made."""
     iterations: int
     key_sha256: str
+
+
+@dataclass(frozen=True)
+class BlockUnbound:
+    """An authenticated Alice left this block untagged, so Eve may have swapped it for her own."""
+
+    block: int
 
 
 @dataclass(frozen=True)

@@ -135,8 +135,8 @@ def test_alice_stops_when_the_pre_shared_key_runs_out(tmp_path):
     (tmp_path / "key").write_bytes(random_bytes(32 * 100))
     shared = {"authentication.enabled": True, "authentication.key_file": tmp_path / "key"}
     assert play({**QUICK, **shared}).report.outcome == "delivered"
-    report = play({**QUICK, **shared, "authentication.offset_bytes": 32 * 95}).report
-    assert (report.outcome, report.shared_key_bytes) == ("incomplete", 32 * 5)
+    report = play({**QUICK, **shared, "authentication.offset_bytes": 32 * 79}).report
+    assert (report.outcome, report.shared_key_bytes) == ("incomplete", 32 * 21)
     assert "pre-shared key ran out" in report.reason
 
 

@@ -16,7 +16,7 @@ from nodes.link.header import SlotKind
 from nodes.link.loading import Loading, loading_for
 from nodes.public.authentication import TAG_BYTES, frame_tag
 from nodes.public.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource, symbols_in
-from nodes.public.records import DataRecord, SeedRecord
+from nodes.public.records import DataRecord, HintRecord, SeedRecord
 from nodes.randomness.shaping import LEVELS_PER_DB
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import SharedKey
@@ -185,9 +185,9 @@ def any_one_loss_mendable(bench: Bench) -> str:
         blocks, pieces = set(), dict[tuple[int, int], set[int]]()
         for placed in reading.records:
             record, struck = placed.record, frame in placed.frames
-            if not isinstance(record, SeedRecord):
+            if isinstance(record, HintRecord | DataRecord):
                 blocks |= {record.block} if struck else set()
-            elif users[record.offset] > 1:
+            elif isinstance(record, SeedRecord) and users[record.offset] > 1:
                 symbols = pieces.setdefault((record.offset, record.piece_bytes), set())
                 count = 0 if struck else len(record.payload) // SYMBOL_BYTES
                 symbols.update(range(record.first_symbol, record.first_symbol + count))
@@ -223,7 +223,7 @@ def field_hash(bench: Bench) -> str:
 def frames_authenticated(bench: Bench) -> str:
     key = SharedKey("conformance", None, 1001)
     reading = listen(bench, alice_setup("authenticated", "authentication", shared_key=key))
-    for number, frame in enumerate(reading.frames):
+    for number, frame in reading.numbered_frames.items():
         right = frame_tag(key, number, frame[:-TAG_BYTES])
         require(frame.endswith(right), f"public frame {number} lacks the tag {right.hex()}")
     check_message(reading)
