@@ -3,12 +3,17 @@
 The first K symbols are the data itself, and any K + 2 symbols recover it but for a chance of 1e-6.
 """
 
-import raptorq
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from nodes.public.raptor.solver import Solver
 
 SYMBOL_BYTES = 256
 SPARE_SYMBOLS = 2
 MAX_OBJECT_BYTES = 4 * 2**20
-_ID_BYTES = 4
 _MAX_SYMBOL_ID = 2**20
 
 
@@ -16,46 +21,81 @@ def symbols_in(size_bytes: int) -> int:
     return -(-size_bytes // SYMBOL_BYTES)
 
 
+def _solver(source_symbols: int, numbers: NDArray[np.int64], symbols: bytes) -> "Solver":
+    from nodes.public.raptor.solver import Solver  # numba loads only when repair is needed
+
+    return Solver(source_symbols, numbers, symbols)
+
+
 class SymbolSource:
     def __init__(self, data: bytes) -> None:
         self.source_symbols = symbols_in(len(data))
-        self._symbols = data.ljust(self.source_symbols * SYMBOL_BYTES, b"\0")
+        self._source = bytes(data).ljust(self.source_symbols * SYMBOL_BYTES, b"\0")
+        self._solver: Solver | None = None
 
     def symbols(self, first: int, count: int) -> bytes:
-        if (first + count) * SYMBOL_BYTES > len(self._symbols):
-            source = self._symbols[: self.source_symbols * SYMBOL_BYTES]
-            repair = 2 * (first + count - self.source_symbols) + self.source_symbols // 8
-            encoder = raptorq.Encoder.with_defaults(source, SYMBOL_BYTES)
-            self._symbols = b"".join(p[_ID_BYTES:] for p in encoder.get_encoded_packets(repair))
-        return self._symbols[first * SYMBOL_BYTES : (first + count) * SYMBOL_BYTES]
+        """Consecutive symbols, end to end. Those from number K on are repair symbols."""
+        end, known = first + count, self.source_symbols
+        source = self._source[first * SYMBOL_BYTES : end * SYMBOL_BYTES]
+        if end <= max(first, known):
+            return source
+        self._solver = self._solver or _solver(known, np.arange(known), self._source)
+        return source + self._solver.symbols(np.arange(max(first, known), end))
 
 
 class SymbolSink:
+    """Takes an object's symbols in any order. Of two with one number, the first counts."""
+
     def __init__(self, size_bytes: int) -> None:
         self.size_bytes = size_bytes
-        self._needed = symbols_in(size_bytes)
-        self._symbols: dict[int, bytes] = {}
+        self._needed = self._lacking = symbols_in(size_bytes)
+        self._source = np.empty((self._needed, SYMBOL_BYTES), np.uint8)
+        self._held = np.zeros(self._needed, np.bool_)
+        self._unused: dict[int, bytes] = {}
+        """Repair symbols until there is a solver, and from then on whatever it has not seen."""
+        self._solver: Solver | None = None
 
     def add(self, first: int, symbols: bytes) -> bytes | None:
         """Take consecutive symbols. Returns the data once there are enough."""
-        for index in range(min(len(symbols) // SYMBOL_BYTES, _MAX_SYMBOL_ID - first)):
-            start = index * SYMBOL_BYTES
-            self._symbols.setdefault(first + index, symbols[start : start + SYMBOL_BYTES])
-        if len(self._symbols) < self._needed:
+        end = min(first + len(symbols) // SYMBOL_BYTES, _MAX_SYMBOL_ID)
+        held = self._held[first:end]
+        if new := len(held) - np.count_nonzero(held):
+            wanted = slice(None) if new == len(held) else ~held
+            self._source[first:end][wanted] = _rows(symbols, len(held))[wanted]
+            self._lacking -= int(new)
+            held[:] = True
+        for number in range(first if self._solver else first + len(held), end):
+            start = (number - first) * SYMBOL_BYTES
+            self._unused.setdefault(number, symbols[start : start + SYMBOL_BYTES])
+        if self._lacking and not self._recover():
             return None
-        if all(number in self._symbols for number in range(self._needed)):
-            return b"".join(map(self._symbols.__getitem__, range(self._needed)))[: self.size_bytes]
-        decoder = raptorq.Decoder.with_defaults(self._needed * SYMBOL_BYTES, SYMBOL_BYTES)
-        for number, symbol in self._symbols.items():
-            if data := decoder.decode(number.to_bytes(_ID_BYTES) + symbol):
-                return bytes(data[: self.size_bytes])
-        return None
+        self._unused, self._solver = {}, None
+        return self._source.reshape(-1)[: self.size_bytes].tobytes()
+
+    def _recover(self) -> bool:
+        """Fill in the lost source symbols, if what has come determines them."""
+        if not self._solver and len(self._unused) < self._lacking:
+            return False
+        numbers, symbols = np.fromiter(self._unused, np.int64), b"".join(self._unused.values())
+        self._unused = {}
+        if self._solver:
+            self._solver.add(numbers, symbols)
+        else:
+            numbers = np.append(np.flatnonzero(self._held), numbers)
+            symbols = b"".join([self._source[self._held].data, symbols])
+            self._solver = _solver(self._needed, numbers, symbols)
+        if self._solver.solved:
+            lost = np.flatnonzero(~self._held)
+            self._source[lost] = _rows(self._solver.symbols(lost), len(lost))
+            self._held[:], self._lacking = True, 0
+        return self._solver.solved
 
     def fragments(self) -> list[tuple[int, bytes]]:
-        """The stretches of the data that arrived as they are, each with its offset."""
-        runs: list[tuple[int, bytearray]] = []
-        for number in sorted(n for n in self._symbols if n < self._needed):
-            if not runs or runs[-1][0] + len(runs[-1][1]) != number * SYMBOL_BYTES:
-                runs.append((number * SYMBOL_BYTES, bytearray()))
-            runs[-1][1].extend(self._symbols[number])
-        return [(offset, bytes(run[: self.size_bytes - offset])) for offset, run in runs]
+        """The stretches of the data that are known, each with its offset."""
+        edges = np.flatnonzero(np.diff(self._held, prepend=False, append=False)) * SYMBOL_BYTES
+        data = self._source.reshape(-1)[: self.size_bytes]
+        return [(start, data[start:end].tobytes()) for start, end in edges.reshape(-1, 2).tolist()]
+
+
+def _rows(symbols: bytes, count: int) -> NDArray[np.uint8]:
+    return np.frombuffer(symbols, np.uint8, count * SYMBOL_BYTES).reshape(count, SYMBOL_BYTES)
