@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from channel.config import ChannelConfig
 from emulator.launch.loopback import run_in_memory
+from nodes.public.erasure import SymbolSource
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel
 
 
@@ -20,3 +21,4 @@ def exercise_kernels() -> None:
             "eve": EveConfig("warm-up"),
         }
         run_in_memory(parts, io.BytesIO(b"warm-up"))
+    SymbolSource(b"warm-up").symbols(1, 1)  # repair symbols take the same kernels as recovery
