@@ -25,6 +25,12 @@ def checked(name: str, value: float, low: float, high: float) -> float:
     return value
 
 
+def checked_count(name: str, value: float, low: int, high: int) -> int:
+    if checked(name, value, low, high) != int(value):
+        raise InputError(f"{name} must be a whole number, not {value:g}")
+    return int(value)
+
+
 def mean_snrs(bob_snr_db: float, eve_snr_db: float) -> tuple[float, float]:
     return linear("bob_snr_db", bob_snr_db), linear("eve_snr_db", eve_snr_db)
 
