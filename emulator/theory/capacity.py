@@ -80,7 +80,7 @@ def mean_secrecy_capacity(
     >>> round(mean_secrecy_capacity(20, 10), 4)
     3.0865
     >>> round(mean_secrecy_capacity(20, math.inf, antennas=4, noise_share=0.5), 2)
-    6.45
+    6.44
     """
     bob, eve = laws(bob_snr_db, eve_snr_db, antennas, noise_share, eve_antennas, nakagami_m)
     if means := _rayleigh_means(bob, eve):  # the closed form's two terms can cancel

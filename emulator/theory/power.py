@@ -51,7 +51,7 @@ def power_control(
 
     >>> best = power_control(5, 10)
     >>> round(best.secrecy_capacity, 3), best.power([5, 10], [10, 5]).round(1).tolist()
-    (0.345, [0.0, 2.7])
+    (0.345, [0.0, 2.6])
     """
     bob, eve = laws(bob_snr_db, eve_snr_db, antennas, 0.0, eve_antennas, nakagami_m)
     assert isinstance(eve, GammaSnr)

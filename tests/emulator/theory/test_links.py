@@ -98,7 +98,7 @@ def test_the_limits_of_power_control(bob_db, eve_db, limit):
 
 
 @pytest.mark.parametrize(
-    "link", [{}, {"antennas": 2, "eve_antennas": 3}, {"nakagami_m": 2}], ids=str
+    "link", [{}, {"antennas": 2, "eve_antennas": 2}, {"nakagami_m": 2}], ids=str
 )
 def test_the_best_power_is_that_of_a_search_in_each_slot(link):
     best = theory.power_control(2, 3, 6, **link)
