@@ -11,7 +11,7 @@ import numpy as np
 from emulator.results.record import RunRecord
 from nodes.randomness.block import Span
 from nodes.runtime.events import SAMPLE_STRIDE, BlockDistilled, BlockGuessed
-from nodes.secrecy.entropy import shannon_entropy, surprise_bits
+from nodes.secrecy.entropy import shannon_table, surprise_bits
 from nodes.secrecy.key_length import KnownSnr, finite_length_bits
 
 
@@ -100,14 +100,15 @@ def _add_equivocation(
     total: Knowledge, block: BlockDistilled, guess: BlockGuessed, snrs: np.ndarray
 ) -> None:
     indices, samples = np.frombuffer(block.index_sample, "<u2"), np.frombuffer(guess.samples, "<f4")
-    start = 0
-    for slot, level, count in block.spans:
-        kept = slice(-(-start // SAMPLE_STRIDE), -(-(start + count) // SAMPLE_STRIDE))
-        start += count
-        snr, symbols = float(snrs[slot]), len(indices[kept])
-        if symbols:
-            total.symbols += symbols
-            total.surprise_bits += float(
-                surprise_bits(level, indices[kept], samples[kept], snr).sum()
-            )
-            total.entropy_bits += symbols * shannon_entropy(level, snr)
+    slots, levels, counts = np.array(block.spans).T
+    ends = np.minimum(-(-np.cumsum(counts) // SAMPLE_STRIDE), min(len(indices), len(samples)))
+    sampled = np.diff(ends, prepend=0)
+    links = zip(levels[sampled > 0].tolist(), snrs[slots[sampled > 0]].tolist(), strict=True)
+    total.symbols += int(sampled.sum())
+    total.entropy_bits += float(sampled[sampled > 0] @ shannon_table(list(links)))
+    levels, snrs = np.repeat(levels, sampled), np.repeat(snrs[slots], sampled)
+    for level in np.unique(levels).tolist():
+        kept = np.flatnonzero(levels == level)
+        total.surprise_bits += float(
+            surprise_bits(level, indices[kept], samples[kept], snrs[kept]).sum()
+        )

@@ -1,6 +1,7 @@
 """How many secret bits a block can yield. docs/security.md derives the formulas."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.randomness.block import Span
-from nodes.secrecy.entropy import ORDERS, renyi_entropies, shannon_entropy
+from nodes.secrecy.entropy import ORDERS, Link, renyi_entropies, renyi_table, shannon_table
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,19 @@ def extractable_bits(entropy_bits: NDArray[np.float64], epsilon: float) -> float
 def finite_length_bits(spans: Iterable[Span], epsilon: float) -> float:
     """The provable key length, before the disclosed bits are taken off."""
     entropy = np.zeros(len(ORDERS))
+    known: Counter[Link] = Counter()
     for span in spans:
-        entropy += span.eve.entropy_bits(span.level, span.symbols)
+        if isinstance(span.eve, KnownSnr):
+            known[span.level, span.eve.snr] += span.symbols
+        else:
+            entropy += span.eve.entropy_bits(span.level, span.symbols)
+    entropy += np.array([*known.values()]) @ renyi_table([*known])
     return extractable_bits(entropy, epsilon)
 
 
 def paper_length_bits(spans: Iterable[Span], epsilon: float) -> float:
     """The paper's asymptotic n·H(X|Z) − 2s − 2 − r₀ with s = r₀ = log2(1/ε), likewise."""
-    entropy = sum(span.symbols * shannon_entropy(span.level, span.eve.snr) for span in spans)
+    spans = list(spans)
+    rates = shannon_table([(span.level, span.eve.snr) for span in spans])
+    entropy = float(rates @ [span.symbols for span in spans])
     return entropy - 3 * math.ceil(-math.log2(epsilon)) - 2

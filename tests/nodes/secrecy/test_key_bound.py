@@ -8,7 +8,14 @@ from nodes.randomness.block import Span
 from nodes.randomness.shaping import LEVELS_PER_DB, MAX_LEVEL, constellation_at
 from nodes.runtime.config import EveModel
 from nodes.runtime.secret_stream import SecretStream
-from nodes.secrecy.entropy import ORDERS, renyi_entropies, shannon_entropy, surprise_bits
+from nodes.secrecy.entropy import (
+    ORDERS,
+    renyi_entropies,
+    renyi_table,
+    shannon_entropy,
+    shannon_table,
+    surprise_bits,
+)
 from nodes.secrecy.eve_statistics import UncertainSnr
 from nodes.secrecy.key_length import KnownSnr, finite_length_bits, paper_length_bits
 
@@ -119,3 +126,12 @@ def test_the_posterior_of_eves_gain_matches_simulation():
     eve = UncertainSnr.given(EveModel(0, True, error_variance=variance), (1.2 + 0j,))
     assert abs(true[near].mean()) ** 2 == pytest.approx(eve.known_snr, abs=0.05)
     assert true[near].var() == pytest.approx(eve.variance, abs=0.04)
+
+
+def test_a_link_has_the_same_entropy_whatever_it_is_batched_with():
+    rng = np.random.default_rng(1)
+    links = [(int(rng.integers(100, 200)), linear(rng.uniform(-5, 15))) for _ in range(150)]
+    links += [(0, 0.0), (0, 1e6), (MAX_LEVEL, 1.0)]
+    alone = [renyi_entropies(*link) for link in links]
+    np.testing.assert_allclose(renyi_table(links), alone, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(shannon_table(links), [shannon_entropy(*link) for link in links])
