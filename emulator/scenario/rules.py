@@ -27,7 +27,7 @@ _NEEDS: dict[str, tuple[str, tuple[object, ...]]] = {
     "eve.target": ("eve.strategy", ("jam",)),
     "eve.duty": ("eve.strategy", ("jam", "replay")),
     "eve.delay_slots": ("eve.strategy", ("replay",)),
-    "eve.forged_text": ("eve.strategy", ("forge",)),
+    "eve.forged_text": ("eve.strategy", ("forge", "block-swap")),
 }
 """Keys that act only when another key has one of some values."""
 

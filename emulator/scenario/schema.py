@@ -9,7 +9,7 @@ from nodes.encryption.message import MAX_MESSAGE_BYTES
 
 FORMAT = 1
 MAX_SLOTS = 10_000_000
-ACTIVE_STRATEGIES = ("jam", "replay", "forge")
+ACTIVE_STRATEGIES = ("jam", "replay", "forge", "block-swap")
 
 
 def _no_truth_value(value: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from channel.frames import Csi, Transmit, mean_power, unpack_samples
 from nodes.alice import Alice
 from nodes.attack import Attack, Slot, Transmission
+from nodes.attack.swap import BlockSwap
 from nodes.link.header import decode_header
 from nodes.receiver import NOISELESS
 from nodes.runtime.config import AliceConfig, SharedKey
@@ -88,4 +89,10 @@ class Forge(Attack):
         return Alice(config, io.BytesIO(self.options["forged_text"].encode()), slot_symbols)
 
 
-BUILT_IN: dict[str, type[Attack]] = {"decode": Attack, "jam": Jam, "replay": Replay, "forge": Forge}
+BUILT_IN: dict[str, type[Attack]] = {
+    "decode": Attack,
+    "jam": Jam,
+    "replay": Replay,
+    "forge": Forge,
+    "block-swap": BlockSwap,
+}
