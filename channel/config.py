@@ -1,7 +1,9 @@
 """The channel's part of a scenario."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any
+
+from channel.part import optional
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class Faults:
 @dataclass(frozen=True)
 class ChannelConfig:
     secret: str
-    model: Literal["awgn", "rayleigh", "rician", "trace"] = "rayleigh"
+    model: str = "rayleigh"
+    """A built-in model, `FILE.py:Class` or an entry point's name."""
     bob_snr_db: float = 20.0
     eve_snr_db: float = 10.0
     slot_symbols: int = 10_000
@@ -42,6 +45,13 @@ class ChannelConfig:
     eve_transmit_snr_db: float | None = None
     stall_seconds: float = 120.0
     faults: Faults = field(default_factory=Faults)
+    nakagami_m: float = optional(2.0)
+    options: dict[str, Any] | None = optional(None)
+    """For a user's model."""
+    alice_antennas: int = optional(1)
+    noise_share: float = optional(0.0)
+    """Only for the gains of idle slots: Alice names the noise that she sends."""
+    peak_power: float = optional(1.0)
 
 
 def eve_roles(count: int) -> list[str]:

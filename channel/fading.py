@@ -1,82 +1,104 @@
-"""Quasi-static fading: one complex gain a link a slot, with E|h|² = 1."""
+"""Quasi-static fading: runs the scenario's model, and checks the gains that it gives."""
 
-import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from channel import plugin
+from channel.beam import Complexes
 from channel.config import ChannelConfig
+from channel.gaussian import GaussianStream
+from channel.model import ChannelModel
+from channel.models import BUILT_IN
+from channel.plugin import ModelError
 
-
-def generator(secret: str, purpose: str) -> np.random.Generator:
-    """A stream of its own for each purpose, so that adding an Eve changes no other link."""
-    digest = hashlib.sha256(f"{secret}/{purpose}".encode()).digest()
-    return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))
-
-
-def complex_normal(rng: np.random.Generator, variance: float = 1.0) -> complex:
-    return complex(rng.standard_normal(), rng.standard_normal()) * math.sqrt(variance / 2)
-
-
-def scattered_power(model: str, rician_k: float) -> float:
-    """The share of a link's mean power that fades. The rest is a fixed path of phase zero."""
-    return {"awgn": 0.0, "rician": 1 / (1 + rician_k)}.get(model, 1.0)
+LARGEST_GAIN = 1e9
+"""Of a user's model. Its square, times any power, still fits a frame."""
 
 
 @dataclass(frozen=True)
 class Gains:
-    bob: complex
-    eve: tuple[complex, ...]
-    """Every antenna of every Eve in order, then any further ones that Alice assumes."""
-    eve_to_bob: tuple[complex, ...]
-
-
-class _Scatter:
-    """A unit complex Gaussian that follows s' = ρ·s + sqrt(1 − ρ²)·w from slot to slot."""
-
-    def __init__(self, rng: np.random.Generator, correlation: float) -> None:
-        self._rng, self._correlation = rng, correlation
-        self._value = complex_normal(rng)
-
-    def step(self) -> complex:
-        fresh = complex_normal(self._rng, 1 - self._correlation**2)
-        self._value = self._correlation * self._value + fresh
-        return self._value
+    bob: Complexes
+    """[Alice's antenna]"""
+    eve: Complexes
+    """[Eve's antenna, Alice's antenna]: every antenna of every Eve in order, then any further ones
+    that Alice assumes."""
+    eve_to_bob: Complexes | None
+    """[Eve], if they transmit."""
 
 
 class Fading:
-    """The gains of successive slots, drawn from a model or replayed from a trace."""
+    """The gains of successive slots."""
 
     def __init__(self, config: ChannelConfig) -> None:
-        def scatter(link: str) -> _Scatter:
-            return _Scatter(generator(config.secret, f"fading/{link}"), config.slot_correlation)
-
-        antennas = max(config.eves * config.antennas, config.estimated_antennas)
-        self._bob = scatter("bob")
-        self._eve = [scatter(f"eve/{antenna}") for antenna in range(antennas)]
-        self._eve_to_bob = [scatter(f"attack/{eve}") for eve in range(config.eves)]
-        self._correlation = config.eve_correlation
-        power = scattered_power(config.model, config.rician_k)
-        self._fixed, self._spread = math.sqrt(1 - power), math.sqrt(power)
-        self._slot = 0
-        self._trace = None
-        self.slots: float = math.inf
+        self._config, self._slot = config, 0
+        self._streams: dict[str, GaussianStream] = {}
+        self._ours = config.model in BUILT_IN
+        model: ChannelModel
+        if self._ours:
+            model, self._blame = BUILT_IN[config.model](config), plugin.Blame(ModelError, "")
+        else:
+            model, self._blame = plugin.load(config.model, ChannelModel, ModelError)
+        self._shape = (
+            max(config.eves * config.antennas, config.estimated_antennas),
+            config.alice_antennas,
+        )
+        with self._blame:
+            model.eve_antennas, model.alice_antennas = self._shape
+            model.eves, model.options = config.eves, config.options or {}
+            model.scatter = self._scatter
+            model.start()
+            slots = model.slots
+        if slots is not None and not (isinstance(slots, int | np.integer) and slots > 0):
+            raise ModelError(f"{_place(model.start)}: slots is {slots!r:.40}, not a count above 0")
+        self._model = model
+        self.slots: float = math.inf if slots is None else int(slots)
         """How many slots there are gains for."""
-        if config.trace_file is not None:
-            self._trace = np.load(config.trace_file, mmap_mode="r")
-            self._trace_scale = 10 ** (-np.array([config.bob_snr_db, config.eve_snr_db]) / 20)
-            self.slots = math.inf if config.trace_loop else len(self._trace)
 
     def step(self) -> Gains:
-        eve_to_bob = tuple(self._gain(link.step()) for link in self._eve_to_bob)
-        if self._trace is not None:
-            bob, eve = self._trace[self._slot % len(self._trace)] * self._trace_scale
-            self._slot += 1
-            return Gains(complex(bob), (complex(eve),), eve_to_bob)
-        shared, own = self._bob.step(), math.sqrt(1 - self._correlation**2)
-        eve_gains = (self._correlation * shared + own * link.step() for link in self._eve)
-        return Gains(self._gain(shared), tuple(map(self._gain, eve_gains)), eve_to_bob)
+        model, eve_to_bob = self._model, None
+        with self._blame:
+            pair = model.gains(self._slot)
+            if self._config.eve_transmit_snr_db is not None:
+                given = model.attack_gains(self._slot)
+                eve_to_bob = self._read(given, (self._config.eves,), "the Eves'", "attack_gains")
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            what = "nothing" if pair is None else f"a {type(pair).__name__}"
+            raise self._error("gains", f"it returned {what}, not the pair (Bob's gains, Eve's)")
+        bob = self._read(pair[0], self._shape[1:], "Bob's", "gains")
+        eve = self._read(pair[1], self._shape, "Eve's", "gains")
+        self._slot += 1
+        return Gains(bob, eve, eve_to_bob)
 
-    def _gain(self, scatter: complex) -> complex:
-        return self._fixed + self._spread * scatter
+    def _scatter(self, name: str, shape: Any) -> Complexes:
+        if name not in self._streams:
+            self._streams[name] = GaussianStream(self._config.secret, f"fading/{name}")
+        return self._streams[name].complex_normals(shape)
+
+    def _read(self, given: Any, shape: tuple[int, ...], whose: str, method: str) -> Complexes:
+        """A copy, since a model may fill the same array again while this slot is still to come."""
+        if self._ours:
+            return np.array(given, complex).reshape(shape)
+        try:
+            gains = np.asarray(given).astype(complex, casting="same_kind")
+        except Exception:  # an object's own conversion may raise anything
+            raise self._error(method, f"{whose} gains are not numbers: {given!r:.60}") from None
+        if gains.squeeze().shape != tuple(length for length in shape if length > 1):
+            raise self._error(method, f"{whose} gains have the shape {gains.shape}, not {shape}")
+        if not (size := np.abs(gains).max()) <= LARGEST_GAIN:
+            flaw = "NaN" if np.isnan(size) else f"a size of {size:.3g}, over {LARGEST_GAIN:g}"
+            raise self._error(method, f"{whose} gains include {flaw}")
+        return np.ascontiguousarray(gains.reshape(shape))
+
+    def _error(self, method: str, flaw: str) -> ModelError:
+        return ModelError(f"{_place(getattr(self._model, method))}: in slot {self._slot}, {flaw}")
+
+
+def _place(method: Callable[..., Any]) -> str:
+    if code := getattr(method, "__code__", None):
+        return f"{Path(code.co_filename).name}, line {code.co_firstlineno}, in {code.co_name}"
+    return type(method).__name__

@@ -1,11 +1,14 @@
-"""Wire frames: one msgpack map a ZeroMQ message, as docs/protocol.md specifies."""
+"""Wire frames: one msgpack map a ZeroMQ message, as docs/protocol.md specifies.
+
+A field with a default belongs to an optional feature, and is left out while it has that default.
+"""
 
 import dataclasses
 import math
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgpack
 import numpy as np
@@ -18,9 +21,11 @@ MAX_ANTENNAS = 64
 MIN_SLOT_SYMBOLS = 64
 MAX_SLOT_SYMBOLS = 1_000_000
 _MAX_CONTAINERS = MAX_ANTENNAS + 8
+_LARGEST = 1e30
 
 Samples = NDArray[np.complex64]
 SlotUse = Literal["random", "public", "idle"]
+Power = Annotated[float, "0 or more"]
 
 
 class ProtocolError(Exception):
@@ -71,6 +76,10 @@ class Csi:
     bob_noise_variance: float
     eve_gains: tuple[complex, ...]
     """An estimate for each antenna that Alice assumes; empty when she gets none."""
+    bob_matrix: bytes = b""
+    """With several antennas of Alice's, Bob's gain from each. `bob_gain` is then their norm."""
+    eve_matrix: bytes = b""
+    """Likewise [Eve's antenna, Alice's antenna], in place of `eve_gains`."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +90,12 @@ class Transmit:
     """A whole slot, or nothing when idle."""
     public_symbols: int
     """How many leading samples Eve gets free of noise."""
+    beam: bytes = b""
+    """The weight of `samples` at each antenna. Without it there is one weight of 1."""
+    noise_power: Power = 0.0
+    """Of the artificial noise."""
+    antenna_samples: bytes = b""
+    """[antenna, symbol], if she has several: `samples` through the beam, plus that noise."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +126,10 @@ class Overhear:
     bob_noise_variance: float
     transmit_gain: complex
     """Of Eve's own link to Bob at her full power; zero if she has no transmitter."""
+    matrix: bytes = b""
+    """[Eve's antenna, Alice's antenna], if Alice has several. `gains` is this times `beam`."""
+    beam: bytes = b""
+    noise_power: Power = 0.0
 
 
 @dataclass(frozen=True)
@@ -146,8 +165,23 @@ def unpack_samples(data: bytes, symbols: int) -> Samples:
     return np.frombuffer(data, "<c8")
 
 
-def mean_power(samples: Samples) -> float:
-    return float(np.square(samples.view(np.float32), dtype=np.float64).sum()) / len(samples)
+def pack_matrix(values: NDArray[Any]) -> bytes:
+    return np.ascontiguousarray(values, dtype="<c16").tobytes()
+
+
+def unpack_matrix(data: bytes, rows: int, columns: int) -> NDArray[np.complex128]:
+    """A read-only view of binary64 values, row after row."""
+    if len(data) != 16 * rows * columns:
+        raise ProtocolError(f"a matrix takes {len(data)} bytes, not {16 * rows * columns}")
+    parts = np.frombuffer(data, "<f8")
+    if data and not -_LARGEST <= parts.min() <= parts.max() <= _LARGEST:
+        raise ProtocolError("a matrix has an entry that is too large or is no number")
+    return parts.view("<c16").reshape(rows, columns)
+
+
+def mean_power(samples: NDArray[np.complexfloating[Any, Any]]) -> float:
+    parts = samples.astype(np.complex128, order="C", copy=False).view(np.float64)
+    return float(np.einsum("i,i", parts, parts)) / len(samples)
 
 
 def power_limit(symbols: int) -> float:
@@ -156,8 +190,12 @@ def power_limit(symbols: int) -> float:
 
 
 def encode(frame: Frame) -> bytes:
-    fields = {"v": VERSION, "type": name_of(frame), **vars(frame)}
-    data: bytes = msgpack.packb(fields, default=lambda gain: [gain.real, gain.imag])
+    layout = _LAYOUTS[type(frame)]
+    fields = {"v": VERSION, "type": layout.name, **vars(frame)}
+    for key in layout.optional:
+        if not fields[key]:
+            del fields[key]
+    data: bytes = msgpack.packb(fields, default=_pair)
     if len(data) > MAX_FRAME_BYTES:
         raise ValueError(f"a frame of {len(data)} bytes is over the limit of {MAX_FRAME_BYTES}")
     return data
@@ -169,18 +207,21 @@ def decode(data: bytes | memoryview) -> Frame:
     version, name = fields.pop("v", None), fields.pop("type", None)
     if type(version) is not int or version != VERSION:
         raise ProtocolError(f"frame version {version!r:.20} is not {VERSION}")
-    if not isinstance(name, str) or name not in _READERS:
+    if not isinstance(name, str) or name not in _NAMED:
         raise ProtocolError(f"unknown frame type {name!r:.40}")
-    frame_type, readers = _READERS[name]
-    if fields.keys() != readers.keys():
-        odd = sorted(map(str, fields.keys() ^ readers.keys()))
-        raise ProtocolError(f"a {name} frame has missing or unknown fields: {odd!r:.200}")
-    for key, read in readers.items():
-        try:
-            fields[key] = read(fields[key])
-        except (TypeError, ValueError):
-            raise ProtocolError(f"a {name} frame has a bad {key}") from None
-    return frame_type(**fields)
+    layout = _NAMED[name]
+    if fields.keys() != layout.required and (
+        odd := (fields.keys() - layout.optional) ^ layout.required
+    ):
+        listed = sorted(map(str, odd))
+        raise ProtocolError(f"a {name} frame has missing or unknown fields: {listed!r:.200}")
+    readers = layout.readers
+    try:
+        for key, value in fields.items():
+            fields[key] = readers[key](value)
+    except (TypeError, ValueError):
+        raise ProtocolError(f"a {name} frame has a bad {key}") from None
+    return layout.make(**fields)
 
 
 def name_of(frame: Frame) -> str:
@@ -217,17 +258,29 @@ def _unpack(data: bytes | memoryview) -> dict[str, Any]:
     return fields
 
 
-def _checked(accept: Callable[[Any], bool]) -> Callable[[Any], Any]:
+def _pair(gain: complex) -> tuple[float, float]:
+    return gain.real, gain.imag
+
+
+def _exactly(kind: type) -> Callable[[Any], Any]:
     def read(value: Any) -> Any:
-        if not accept(value):
+        if type(value) is not kind:
+            raise TypeError
+        return value
+
+    return read
+
+
+def _within(kinds: tuple[type, ...], least: float, most: float) -> Callable[[Any], Any]:
+    def read(value: Any) -> Any:
+        if type(value) not in kinds or not least <= value <= most:
             raise ValueError
         return value
 
     return read
 
 
-_number = _checked(lambda value: type(value) in (int, float) and abs(value) <= 1e30)
-_list = _checked(lambda value: type(value) is list)
+_number, _list = _within((float, int), -_LARGEST, _LARGEST), _exactly(list)
 
 
 def _gain(value: Any) -> complex:
@@ -235,20 +288,29 @@ def _gain(value: Any) -> complex:
     return complex(_number(real), _number(imaginary))
 
 
+_USES = typing.get_args(SlotUse)
 _FIELD_READERS: dict[Any, Callable[[Any], Any]] = {
-    int: _checked(lambda value: type(value) is int and value >= 0),
-    float: _checked(lambda value: _number(value) >= 1e-30),
-    bool: _checked(lambda value: type(value) is bool),
-    str: _checked(lambda value: type(value) is str),
-    bytes: _checked(lambda value: type(value) is bytes),
+    int: _within((int,), 0, math.inf),
+    float: _within((float, int), 1e-30, _LARGEST),
+    Power: _within((float, int), 0, _LARGEST),
+    bool: _exactly(bool),
+    str: _exactly(str),
+    bytes: _exactly(bytes),
     complex: _gain,
     tuple[complex, ...]: lambda value: tuple(map(_gain, _list(value))),
-    SlotUse: _checked(lambda value: value in typing.get_args(SlotUse)),
+    SlotUse: lambda value: _USES[_USES.index(value)],
 }
-_READERS: dict[str, tuple[Callable[..., Frame], dict[str, Callable[[Any], Any]]]] = {
-    frame_type.__name__.lower(): (
-        frame_type,
-        {field.name: _FIELD_READERS[field.type] for field in dataclasses.fields(frame_type)},
-    )
-    for frame_type in typing.get_args(Frame)
-}
+
+
+class _Layout:
+    def __init__(self, frame_type: Any) -> None:
+        fields = dataclasses.fields(frame_type)
+        self.name: str = frame_type.__name__.lower()
+        self.make: Callable[..., Frame] = frame_type
+        self.readers = {field.name: _FIELD_READERS[field.type] for field in fields}
+        self.required = {field.name for field in fields if field.default is dataclasses.MISSING}
+        self.optional = self.readers.keys() - self.required
+
+
+_LAYOUTS = {frame_type: _Layout(frame_type) for frame_type in typing.get_args(Frame)}
+_NAMED = {layout.name: layout for layout in _LAYOUTS.values()}

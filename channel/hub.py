@@ -12,23 +12,32 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from channel import frames
+from channel.beam import PLAIN, Beam, Complexes
 from channel.config import ChannelConfig, eve_roles
 from channel.fading import Fading, Gains
-from channel.frames import Ack, Csi, Done, End, Frame, Inject, ProtocolError, Samples, Transmit
+from channel.frames import Ack, Done, End, Frame, Inject, ProtocolError, Transmit
 from channel.medium import Medium, Signal
+from channel.power import PowerMeter, within_limit
 
 _WINDOW_SAMPLES = 640_000
 
 
 @dataclass(frozen=True)
 class SlotCarried:
+    """Bob's and the Eves' SNRs are the true ones through the beam, at a power of 1."""
+
     slot: int
     kind: str
     bob_snr: float
     eve_snrs: list[float]
     estimated_eve_snr: float | None
+    """At the slot's power."""
     fault: str
     attacked: bool
+    power: float = 1.0
+    """As Alice named it. An idle slot has none, whatever this says."""
+    overheard_snrs: list[float] | None = None
+    """The Eves' at that power, unless it is 1."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class AirQuiet:
     cause: str
     """`alice`, `max_slots` or `trace`."""
     alice_tx_sha256: str
+    mean_power: float | None = None
 
 
 Output = tuple[str, Frame] | SlotCarried | AirQuiet
@@ -43,10 +53,13 @@ Output = tuple[str, Frame] | SlotCarried | AirQuiet
 
 @dataclass
 class _Slot:
-    csi: Csi
+    number: int
     gains: Gains
+    estimates: Gains
+    sent: Complexes
+    """[Alice's antenna, symbol]"""
     kind: str = "idle"
-    sent: Samples = field(default_factory=lambda: np.empty(0, np.complex64))
+    beam: Beam = PLAIN
     attacks: dict[str, Signal] = field(default_factory=dict)
 
 
@@ -57,7 +70,9 @@ class Hub:
         self._eves = eve_roles(config.eves)
         self.roles = ["alice", "bob", *self._eves]
         self._active = config.eve_transmit_snr_db is not None
-        samples = config.slot_symbols * config.eves * config.antennas
+        self._meter = PowerMeter(config.alice_antennas, config.peak_power, config.slot_symbols)
+        self._silence = np.zeros((config.alice_antennas, config.slot_symbols), complex)
+        samples = config.slot_symbols * max(config.eves * config.antennas, config.alice_antennas)
         self._window = min(256, max(2, _WINDOW_SAMPLES // samples))
         self._limit = min(config.max_slots, self._fading.slots)
         self._offered: deque[_Slot] = deque()  # Alice has their CSI
@@ -112,18 +127,21 @@ class Hub:
         allowed = {"idle": range(1), "random": range(symbols), "public": [symbols]}[frame.kind]
         if frame.public_symbols not in allowed:
             raise ProtocolError(f"a {frame.kind} slot has {frame.public_symbols} public symbols")
-        if frame.kind == "idle":
-            frames.unpack_samples(frame.samples, 0)
-            sent = np.zeros(symbols, np.complex64)
+        slot = self._offered[0]
+        if frame.kind != "idle":
+            slot.beam, slot.sent = self._meter.admit(frame)
+        elif frame.beam or frame.noise_power or frame.antenna_samples:
+            raise ProtocolError("an idle slot names a beam")
         else:
-            sent = self._radiated(frame.samples)
-        self._digest.update(frame.samples)
-        slot = self._offered.popleft()
-        slot.kind, slot.sent = frame.kind, sent
-        self._in_flight.append(slot)
+            frames.unpack_samples(frame.samples, 0)
+            slot.beam = self._medium.resting_beam(slot.estimates)
+        slot.kind = frame.kind
+        for data in (frame.samples, frame.beam, frame.antenna_samples):
+            self._digest.update(data)
+        self._in_flight.append(self._offered.popleft())
         self._sent += 1
         public = frame.samples[: 8 * frame.public_symbols]
-        overheard = self._medium.to_eves(frame.slot, slot.gains, sent, public)
+        overheard = self._medium.to_eves(frame.slot, slot.gains, slot.beam, slot.sent, public)
         yield from (p for p in zip(self._eves, overheard, strict=True) if p[0] in self._answered)
 
     def _inject(self, eve: str, frame: Inject) -> None:
@@ -131,20 +149,14 @@ class Hub:
         if frame.samples:
             slot = self._in_flight[frame.slot - self._delivered]
             gain = self._medium.transmit_gain(slot.gains, self._eves.index(eve))
-            slot.attacks[eve] = Signal(gain, self._radiated(frame.samples), frame.pilot)
+            samples, _ = within_limit(frame.samples, self._config.slot_symbols)
+            slot.attacks[eve] = Signal(gain, gain * samples, frame.pilot)
         self._answered[eve] += 1
 
     def _check_answer(self, role: str, slot: int) -> None:
         heard = self._delivered if role == "bob" else self._sent
         if slot != self._answered[role] or slot >= heard:
             raise ProtocolError(f"slot {slot} was answered out of turn")
-
-    def _radiated(self, data: bytes) -> Samples:
-        samples = frames.unpack_samples(data, self._config.slot_symbols)
-        power = frames.mean_power(samples)
-        if power > frames.power_limit(len(samples)):
-            raise ProtocolError(f"a slot's mean power is {power:.3g}, over the limit of 1")
-        return samples
 
     def _advance(self) -> Iterator[Output]:
         if self.ended:
@@ -154,15 +166,17 @@ class Hub:
             yield from self._deliver(self._in_flight.popleft())
         if (self._alice_done or self._sent == self._limit) and not self._in_flight:
             self.ended = True
-            yield AirQuiet(self._cause(), self._digest.hexdigest())
+            power = self._meter.total / max(1, self._sent)
+            yield AirQuiet(self._cause(), self._digest.hexdigest(), power)
             yield from ((role, End(self._sent)) for role in ("alice", *self._answered))
             return
         horizon = min(self._limit, min(self._answered.values()) + self._window)
         while self._offers < horizon and not self._alice_done:
             gains = self._fading.step()
-            self._offered.append(_Slot(self._medium.csi(self._offers, gains), gains))
+            slot = _Slot(self._offers, gains, self._medium.estimates(gains), self._silence)
+            self._offered.append(slot)
             self._offers += 1
-            yield "alice", self._offered[-1].csi
+            yield "alice", self._medium.csi(slot.number, slot.estimates)
 
     def _cause(self) -> str:
         if self._sent < self._limit:
@@ -170,20 +184,22 @@ class Hub:
         return "max_slots" if self._limit == self._config.max_slots else "trace"
 
     def _deliver(self, slot: _Slot) -> Iterator[Output]:
-        medium, csi = self._medium, slot.csi
+        medium, gains, beam = self._medium, slot.gains, slot.beam
         attacks = [slot.attacks[eve] for eve in self._eves if eve in slot.attacks]
-        frame, fault = medium.to_bob(csi.slot, Signal(slot.gains.bob, slot.sent, True), attacks)
-        estimate = sum(abs(gain) ** 2 for gain in csi.eve_gains)
+        alice = medium.alice_at_bob(gains, beam, slot.sent)
+        frame, fault = medium.to_bob(slot.number, alice, attacks)
+        power = 1.0 if beam is PLAIN or abs(beam.power - 1) < 1e-12 else beam.power
+        unit = beam if power == 1 else beam.times(1 / power)
         self._delivered += 1
         yield "bob", frame
         yield SlotCarried(
-            slot=csi.slot,
+            slot=slot.number,
             kind=slot.kind,
-            bob_snr=abs(slot.gains.bob) ** 2 / medium.bob_noise_variance,
-            eve_snrs=medium.eve_snrs(slot.gains),
-            estimated_eve_snr=(
-                estimate * 10 ** (self._config.eve_snr_db / 10) if csi.eve_gains else None
-            ),
+            bob_snr=medium.bob_snr(gains, unit),
+            eve_snrs=medium.eve_snrs(gains, unit),
+            estimated_eve_snr=medium.estimated_eve_snr(slot.estimates, beam),
             fault=fault,
             attacked=bool(attacks),
+            power=power,
+            overheard_snrs=None if power == 1 else medium.eve_snrs(gains, beam),
         )

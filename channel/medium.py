@@ -1,4 +1,7 @@
-"""The physics of a slot: y = h·x + n for each receiver, and what each role learns of h."""
+"""The physics of a slot: y = H·x + n for each receiver, and what each role learns of H.
+
+All of it is in binary64. Only `GaussianStream.received` rounds, once the noise has been added.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from channel.beam import PLAIN, Beam, Complexes
 from channel.config import ChannelConfig
-from channel.fading import Gains, complex_normal, generator
-from channel.frames import Csi, Overhear, Receive, Samples, mean_power, pack_samples
+from channel.fading import Gains
+from channel.frames import Csi, Overhear, Receive, mean_power, pack_matrix
+from channel.gaussian import GaussianStream
+from channel.secret_stream import SecretStream
 
 
 @dataclass(frozen=True)
@@ -16,8 +22,11 @@ class Signal:
     """One transmitter as Bob's antenna meets it."""
 
     gain: complex
-    samples: Samples
+    arriving: Complexes
+    """[symbol]: its samples, through the channel."""
     pilot: bool
+    leak: float = 0.0
+    """The power of the artificial noise in them."""
 
 
 class Medium:
@@ -25,56 +34,96 @@ class Medium:
         self._config = config
         self.bob_noise_variance = 10 ** (-config.bob_snr_db / 10)
         self._eve_noise_variance = 10 ** (-(config.eve_snr_db + config.hidden_gain_db) / 10)
-        self._bob_noise = generator(config.secret, "noise/bob")
-        self._eve_noise = generator(config.secret, "noise/eve")
-        self._eve_errors = generator(config.secret, "estimate/eve")
-        self._bob_errors = generator(config.secret, "estimate/bob")
-        self._faults = generator(config.secret, "faults")
+        self._bob_noise = GaussianStream(config.secret, "noise/bob")
+        self._eve_noise = GaussianStream(config.secret, "noise/eve")
+        self._eve_errors = GaussianStream(config.secret, "estimate/eve")
+        self._bob_errors = GaussianStream(config.secret, "estimate/bob")
+        self._faults = SecretStream(config.secret, "faults")
         self._erased = frozenset(config.faults.erase_slots)
         self._corrupted = frozenset(config.faults.corrupt_slots)
-
-    def csi(self, slot: int, gains: Gains) -> Csi:
-        """What Alice is told: ĥ = h + e, with e of the stated variance in each real dimension."""
-        config, faults = self._config, self._config.faults
-        bob = gains.bob + complex_normal(self._bob_errors, 2 * faults.bob_gain_error_variance)
-        eve = tuple(
-            gain + complex_normal(self._eve_errors, 2 * config.error_variance)
-            for gain in gains.eve[: config.estimated_antennas]
-        )
-        return Csi(slot, bob * 10 ** (faults.bob_gain_bias_db / 20), self.bob_noise_variance, eve)
-
-    def eve_snrs(self, gains: Gains) -> list[float]:
-        """Each Eve's true SNR after maximum-ratio combining of all the antennas that she has."""
-        return [
-            sum(abs(gain) ** 2 for gain in gains.eve[self._antennas_of(eve)])
-            / self._eve_noise_variance
-            for eve in range(self._config.eves)
+        self._antennas = config.eves * config.antennas
+        self._rows = [
+            slice(self._antennas) if config.colluding else slice(first, first + config.antennas)
+            for first in range(0, self._antennas, config.antennas)
         ]
+
+    # What Alice is told
+
+    def estimates(self, gains: Gains) -> Gains:
+        """ĥ = h + e, with e of the stated variance in each real dimension."""
+        config, faults = self._config, self._config.faults
+        bob, eve = gains.bob, gains.eve[: config.estimated_antennas]
+        if variance := faults.bob_gain_error_variance:
+            bob = bob + self._bob_errors.complex_normals(bob.shape, 2 * variance)
+        if faults.bob_gain_bias_db:
+            bob = bob * 10 ** (faults.bob_gain_bias_db / 20)
+        if config.error_variance:
+            eve = eve + self._eve_errors.complex_normals(eve.shape, 2 * config.error_variance)
+        return Gains(bob, eve, None)
+
+    def csi(self, slot: int, estimates: Gains) -> Csi:
+        bob, eve, variance = estimates.bob, estimates.eve, self.bob_noise_variance
+        if len(bob) == 1:
+            return Csi(slot, bob.item(), variance, tuple(eve.ravel().tolist()))
+        norm = complex(np.linalg.norm(bob))
+        return Csi(slot, norm, variance, (), pack_matrix(bob), pack_matrix(eve))
+
+    def resting_beam(self, estimates: Gains) -> Beam:
+        """The beam that the gains of an idle slot are taken through."""
+        if len(estimates.bob) == 1:
+            return PLAIN
+        return Beam.toward(estimates.bob, self._config.noise_share)
+
+    # The truth, for the audit
+
+    def bob_snr(self, gains: Gains, beam: Beam) -> float:
+        return _sinr(gains.bob[None], beam, self.bob_noise_variance)
+
+    def eve_snrs(self, gains: Gains, beam: Beam) -> list[float]:
+        """Each Eve's SINR after the best combining of all the antennas that she has."""
+        return [_sinr(gains.eve[rows], beam, self._eve_noise_variance) for rows in self._rows]
+
+    def estimated_eve_snr(self, estimates: Gains, beam: Beam) -> float | None:
+        variance = 10 ** (-self._config.eve_snr_db / 10)
+        return _sinr(estimates.eve, beam, variance) if len(estimates.eve) else None
+
+    # What the receivers get
 
     def transmit_gain(self, gains: Gains, eve: int) -> complex:
         snr_db = self._config.eve_transmit_snr_db
-        if snr_db is None:
+        if snr_db is None or gains.eve_to_bob is None:
             return 0j
-        return gains.eve_to_bob[eve] * math.sqrt(10 ** (snr_db / 10) * self.bob_noise_variance)
+        scale = math.sqrt(10 ** (snr_db / 10) * self.bob_noise_variance)
+        return complex(gains.eve_to_bob[eve]) * scale
 
-    def to_eves(self, slot: int, gains: Gains, sent: Samples, public: bytes) -> list[Overhear]:
-        config = self._config
-        heard = np.empty((config.eves * config.antennas, config.slot_symbols), np.complex64)
-        for row, gain in zip(heard, gains.eve, strict=False):
-            np.add(self._noise(self._eve_noise, self._eve_noise_variance), gain * sent, out=row)
+    def to_eves(
+        self, slot: int, gains: Gains, beam: Beam, sent: Complexes, public: bytes
+    ) -> list[Overhear]:
+        """`sent` is [Alice's antenna, symbol]. Only `samples` depends on it."""
+        matrix, several = gains.eve[: self._antennas], len(beam.weights) > 1
+        heard = self._eve_noise.received(_through(matrix, sent), self._eve_noise_variance)
+        through_beam, bob_gain = (matrix @ beam.weights).tolist(), complex(gains.bob @ beam.weights)
         return [
             Overhear(
                 slot,
-                gains.eve[self._antennas_of(eve)],
+                tuple(through_beam[rows]),
                 self._eve_noise_variance,
-                pack_samples(heard[self._antennas_of(eve)]),
+                heard[rows].tobytes(),
                 public,
-                gains.bob,
+                bob_gain,
                 self.bob_noise_variance,
                 self.transmit_gain(gains, eve),
+                pack_matrix(matrix[rows]) if several else b"",
+                pack_matrix(beam.weights) if several else b"",
+                beam.noise_power,
             )
-            for eve in range(config.eves)
+            for eve, rows in enumerate(self._rows)
         ]
+
+    def alice_at_bob(self, gains: Gains, beam: Beam, sent: Complexes) -> Signal:
+        row = gains.bob[None]
+        leak = float(beam.modes(row)[2][0]) if beam.noise_power else 0.0
+        return Signal(complex(gains.bob @ beam.weights), _through(row, sent)[0], True, leak)
 
     def to_bob(self, slot: int, alice: Signal, eves: Sequence[Signal]) -> tuple[Receive, str]:
         """Bob's frame, and the name of the fault that struck it, if any.
@@ -82,35 +131,38 @@ class Medium:
         Bob's receiver locks to the strongest transmitter that sends pilots. He is given that one's
         gain, and the power of all the others counts toward his noise variance.
         """
-        signals = [alice, *eves]
-        locked = max((each for each in signals if each.pilot), key=lambda each: abs(each.gain))
-        interference = sum(
-            abs(each.gain) ** 2 * mean_power(each.samples) for each in signals if each is not locked
-        )
-        heard, fault = self._strike(slot, np.sum([s.gain * s.samples for s in signals], axis=0))
-        heard += self._noise(self._bob_noise, self.bob_noise_variance)
+        locked, arriving, interference = alice, alice.arriving, alice.leak
+        if eves:
+            signals = [alice, *eves]
+            locked = max((each for each in signals if each.pilot), key=lambda each: abs(each.gain))
+            arriving = sum((each.arriving for each in eves), arriving)
+            others = (mean_power(each.arriving) for each in signals if each is not locked)
+            interference = locked.leak + sum(others)
+        arriving, jamming, fault = self._strike(slot, arriving)
+        heard = self._bob_noise.received(arriving, self.bob_noise_variance + jamming)
         noise_variance = self.bob_noise_variance + interference
-        return Receive(slot, locked.gain, noise_variance, pack_samples(heard)), fault
+        return Receive(slot, locked.gain, noise_variance, heard.tobytes()), fault
 
-    def _strike(self, slot: int, signal: Samples) -> tuple[Samples, str]:
-        """Apply the scenario's faults, of which Bob is told nothing."""
+    def _strike(self, slot: int, signal: Complexes) -> tuple[Complexes, float, str]:
+        """The signal after the scenario's faults, any added noise's variance, and the fault."""
         faults = self._config.faults
-        if self._faults.random() < faults.erase_probability or slot in self._erased:
-            return np.zeros_like(signal), "erased"
+        chance = faults.erase_probability * 2**64
+        if (chance and int.from_bytes(self._faults.read(8)) < chance) or slot in self._erased:
+            return np.zeros_like(signal), 0.0, "erased"
         if any(first <= slot < first + count for first, count in faults.jam_bursts):
-            return signal + self._noise(self._faults, 10 ** (faults.jam_db / 10)), "jammed"
+            return signal, 10 ** (faults.jam_db / 10), "jammed"
         if slot in self._corrupted:
-            signal[len(signal) // 2 :] *= -1
-            return signal, "corrupted"
-        return signal, ""
+            half = len(signal) // 2
+            return np.concatenate([signal[:half], -signal[half:]]), 0.0, "corrupted"
+        return signal, 0.0, ""
 
-    def _antennas_of(self, eve: int) -> slice:
-        config = self._config
-        if config.colluding:
-            return slice(config.eves * config.antennas)
-        return slice(eve * config.antennas, (eve + 1) * config.antennas)
 
-    def _noise(self, rng: np.random.Generator, variance: float) -> Samples:
-        noise = rng.standard_normal(2 * self._config.slot_symbols, dtype=np.float32)
-        noise *= math.sqrt(variance / 2)
-        return noise.view(np.complex64)
+def _through(matrix: Complexes, sent: Complexes) -> Complexes:
+    return matrix * sent if len(sent) == 1 else matrix @ sent
+
+
+def _sinr(matrix: Complexes, beam: Beam, noise_variance: float) -> float:
+    if beam.noise_power:
+        return beam.mmse(matrix, noise_variance)[1]
+    gains = matrix if beam is PLAIN else matrix @ beam.weights
+    return float(np.vdot(gains, gains).real) / noise_variance

@@ -1,6 +1,7 @@
 """Eve: Bob's receiver on her own samples, with a noiseless copy of everything public."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -8,10 +9,19 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from channel import frames
-from channel.frames import Ack, Inject, Overhear, ProtocolError, unpack_samples
+from channel import frames, plugin
+from channel.beam import PLAIN, Beam, Complexes
+from channel.frames import (
+    Ack,
+    Inject,
+    Overhear,
+    ProtocolError,
+    Samples,
+    unpack_matrix,
+    unpack_samples,
+)
+from channel.plugin import AttackError, Blame
 from nodes.attack import Attack, Block, Slot, Transmission
-from nodes.attack.loader import AttackError, blaming, load_attack
 from nodes.attack.strategies import BUILT_IN
 from nodes.link.header import SlotKind, decode_header
 from nodes.public.records import HintRecord
@@ -28,19 +38,19 @@ class Eve:
     def __init__(self, config: EveConfig, slot_symbols: int) -> None:
         self._config, self._slot_symbols = config, slot_symbols
         if config.strategy in BUILT_IN:
-            self._attack, self._file = BUILT_IN[config.strategy](), ""
+            self._attack, self._blame = BUILT_IN[config.strategy](), Blame(AttackError, "")
         else:
-            self._attack, self._file = load_attack(config.strategy)
+            self._attack, self._blame = plugin.load(config.strategy, Attack, AttackError)
         self._radio = self._attack.receiver = _Radio(self._attack)
         self._attack.options = config.options
         seed = int.from_bytes(SecretStream(config.secret, "attack").read(32))
         self._attack.rng = np.random.Generator(np.random.SFC64(seed))
-        with blaming(self._file):
+        with self._blame:
             self._attack.start()
 
     def on_slot(self, frame: Overhear) -> Iterator[object]:
         slot = self._observe(frame)
-        with blaming(self._file):
+        with self._blame:
             transmission = self._attack.on_slot(slot)
         yield from self._radio.drain()
         if transmission is None:
@@ -49,7 +59,7 @@ class Eve:
             yield Inject(frame.slot, self._radiate(transmission), bool(transmission.pilot))
 
     def on_end(self) -> Iterator[object]:
-        with blaming(self._file):
+        with self._blame:
             self._attack.finish()
         yield from self._radio.drain()
         yield from self._radio.finish()
@@ -60,10 +70,8 @@ class Eve:
             raise ProtocolError("an overhear frame has no gains, or too many public samples")
         samples = unpack_samples(frame.samples, len(gains) * symbols).reshape(len(gains), symbols)
         public = unpack_samples(frame.public, len(frame.public) // 8)
-        norm = float(np.linalg.norm(gains))
-        weights = (gains.conj() / max(norm, 1e-30)).astype(np.complex64)
-        summed = (weights[:, None] * samples).sum(axis=0)
-        combined, noise_variance = equalise(summed, norm, frame.noise_variance)
+        matrix, beam = self._paths(frame, gains)
+        combined, noise_variance = _combine(samples, matrix, beam, frame.noise_variance)
         kinds: dict[int, Literal["idle", "public"]] = {0: "idle", symbols: "public"}
         return Slot(
             number=frame.slot,
@@ -77,7 +85,19 @@ class Eve:
             bob_gain=frame.bob_gain,
             bob_noise_variance=frame.bob_noise_variance,
             transmit_gain=frame.transmit_gain,
+            channel_matrix=matrix,
+            beam=beam.weights,
+            artificial_noise_power=beam.noise_power,
         )
+
+    def _paths(self, frame: Overhear, gains: Complexes) -> tuple[Complexes, Beam]:
+        antennas = self._config.alice_antennas
+        if antennas == 1:
+            return gains[:, None], PLAIN
+        beam = Beam(unpack_matrix(frame.beam, 1, antennas)[0], frame.noise_power)
+        if beam.signal_power < 1e-30:
+            raise ProtocolError("an overhear frame's beam has no power")
+        return unpack_matrix(frame.matrix, len(gains), antennas), beam
 
     def _radiate(self, transmission: object) -> bytes:
         if not isinstance(transmission, Transmission):
@@ -92,6 +112,19 @@ class Eve:
         if power > frames.power_limit(self._slot_symbols):
             raise AttackError(f"a Transmission's mean power is {power:.3g}, over the limit of 1")
         return data
+
+
+def _combine(
+    samples: Samples, matrix: Complexes, beam: Beam, noise_variance: float
+) -> tuple[Samples, float]:
+    """The signal plus the least noise that the antennas allow, and that noise's variance."""
+    if matrix.size == 1:
+        return equalise(samples[0], matrix.item(), noise_variance)
+    weights, sinr = beam.mmse(matrix, noise_variance)
+    norm = math.sqrt(sinr)
+    with np.errstate(over="ignore"):
+        summed = (weights / max(norm, 1e-30) @ samples).astype(np.complex64)
+    return equalise(summed, norm, 1.0)
 
 
 class _Radio(Receiver):

@@ -11,12 +11,12 @@ from typing import Any
 from channel import process
 from channel.config import ChannelConfig
 from channel.hub import AirQuiet, SlotCarried
+from channel.plugin import PluginError
 from channel.sockets import CurveKeys, RunAborted
 from emulator.launch.lifeline import Lifeline
 from emulator.results.journal import Closed, Failed, Journal
 from emulator.results.message_file import MessageFile
 from emulator.scenario.parts import Part
-from nodes.attack.loader import AttackError
 from nodes.runtime import events, runner
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig
 
@@ -25,8 +25,8 @@ def failure_of(role: str, error: BaseException) -> tuple[str, str]:
     """The role at fault, and what it did, in words that follow its name."""
     if isinstance(error, RunAborted):
         return error.culprit, error.reason
-    if isinstance(error, AttackError):
-        return role, f"failed in the user's attack: {error}"
+    if isinstance(error, PluginError):
+        return role, f"failed in the user's {error.what}: {error}"
     if isinstance(error, OSError) and error.strerror:
         where = f" ({error.filename})" if error.filename else ""
         return role, f"could not use its files{where}: {error.strerror}"

@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from channel.plugin import AttackError
 from emulator.errors import InputError
 from emulator.scenario.messages import nearest, shown
 from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
 from emulator.text_input import read_bytes
-from nodes.attack.loader import ENTRY_POINT_GROUP
 from nodes.encryption.message import MAX_MESSAGE_BYTES
 
 KINDS = ("alice", "bob", "eve", "channel")
@@ -93,7 +93,7 @@ def _check_strategy(strategy: str) -> None:
     if not file:
         known = ["decode", *ACTIVE_STRATEGIES]
         if name not in known:
-            known += importlib.metadata.entry_points(group=ENTRY_POINT_GROUP).names
+            known += importlib.metadata.entry_points(group=AttackError.group).names
         if name not in known:
             raise InputError(
                 f"eve.strategy cannot be {shown(name)}; did you mean {nearest(name, known)!r}? "

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from channel.config import ChannelConfig, Faults, eve_roles
-from channel.fading import scattered_power
+from channel.models import scattered_power
 from channel.part import keys_of
 from emulator.errors import InputError
 from emulator.scenario import schema

@@ -4,11 +4,13 @@ An attack sees what Eve may see and nothing else. docs/adversaries.md has a work
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from channel.beam import PLAIN, Beam
 
 __all__ = ["Attack", "Block", "Radio", "Slot", "Transmission"]
 
@@ -20,11 +22,12 @@ class Slot:
     number: int
     kind: Literal["random", "public", "idle"]
     samples: NDArray[np.complex64]
-    """[antenna, symbol]: gains[antenna] · x + noise."""
+    """[antenna, symbol]: gains[antenna] · x + noise, her own and any artificial."""
     gains: NDArray[np.complex128]
     noise_variance: float
+    """Of her own noise at each antenna."""
     combined: NDArray[np.complex64]
-    """[symbol]: x + noise, after maximum-ratio combining."""
+    """[symbol]: x + noise, after MMSE combining (maximum-ratio, with no artificial noise)."""
     snr: float
     """Of `combined`, linear."""
     public: NDArray[np.complex64]
@@ -33,6 +36,24 @@ class Slot:
     bob_noise_variance: float
     transmit_gain: complex
     """Of her own link to Bob, at full power."""
+    channel_matrix: NDArray[np.complex128] = field(default_factory=lambda: np.ones((1, 1), complex))
+    """[antenna, Alice's antenna]. `gains` is this times `beam`."""
+    beam: NDArray[np.complex128] = field(default_factory=PLAIN.weights.copy)
+    """[Alice's antenna]. If she has only one this is 1, and her power is part of the matrix."""
+    artificial_noise_power: float = 0.0
+
+    @property
+    def artificial_noise_covariance(self) -> NDArray[np.complex128]:
+        """[Alice's antenna, Alice's antenna]: of the noise that she sends."""
+        beam = Beam(self.beam, self.artificial_noise_power)
+        paths = beam.noise_paths(np.eye(len(self.beam), dtype=complex))
+        return paths @ paths.conj().T
+
+    @property
+    def noise_covariance(self) -> NDArray[np.complex128]:
+        """[antenna, antenna]: of all the noise in `samples`."""
+        paths = Beam(self.beam, self.artificial_noise_power).noise_paths(self.channel_matrix)
+        return paths @ paths.conj().T + self.noise_variance * np.eye(len(paths))
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,9 @@ class EveModel:
     antennas: int = 1
     scattered_power: float = 1.0
     error_variance: float = 0.0
+    nakagami_m: float = optional(1.0)
+    blind: bool = optional(False)
+    """With `statistical`: she has no noise of her own, so her mean SNR does not count."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,10 @@ class AliceConfig:
     """Every slot is like the first, so there is no point in waiting for a better one."""
     eve: EveModel = field(default_factory=EveModel)
     shared_key: SharedKey | None = None
+    antennas: int = optional(1)
+    noise_share: float = optional(0.0)
+    peak_power: float = optional(1.0)
+    """Above 1 she chooses each slot's power, under a mean of 1."""
     route: Literal["public", "embedded"] = optional("public")
 
 
@@ -65,3 +72,4 @@ class EveConfig:
     options: dict[str, Any] = field(default_factory=dict)
     transmits: bool = False
     capture: bool = False
+    alice_antennas: int = optional(1)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from channel.beam import PLAIN
 from channel.config import ChannelConfig, Faults
 from channel.fading import Fading
 from channel.medium import Medium, Signal
@@ -14,7 +15,7 @@ SLOTS = 30_000
 def draw(slots=SLOTS, **options):
     fading = Fading(ChannelConfig("test", **options))
     gains = [fading.step() for _ in range(slots)]
-    return np.array([g.bob for g in gains]), np.array([g.eve for g in gains])
+    return np.array([g.bob[0] for g in gains]), np.array([g.eve[:, 0] for g in gains])
 
 
 def test_rayleigh_links_meet_the_closed_forms():
@@ -44,6 +45,13 @@ def test_rician_envelope():
     assert stats.kstest(abs(bob), envelope.cdf).pvalue > 1e-3
 
 
+@pytest.mark.parametrize("m", [0.5, 3.5])
+def test_nakagami_envelope_and_phase(m):
+    bob, eve = draw(4000, model="nakagami", nakagami_m=m)
+    assert stats.kstest(abs(bob), stats.nakagami(m).cdf).pvalue > 1e-3
+    assert stats.kstest(np.angle(eve[:, 0]), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 1e-3
+
+
 def test_correlation_between_links_and_between_slots():
     bob, eve = draw(eve_correlation=0.8, slot_correlation=0.5)
     assert np.mean(bob * eve[:, 0].conj()) == pytest.approx(0.8, abs=0.03)
@@ -60,9 +68,9 @@ def test_more_eves_change_no_other_link():
 def test_noise_is_white_gaussian_and_independent_at_each_antenna():
     config = ChannelConfig("test", slot_symbols=50_000, antennas=2, hidden_gain_db=3)
     medium, gains = Medium(config), Fading(config).step()
-    sent = np.exp(1j * np.arange(50_000)).astype(np.complex64)
-    bob, _ = medium.to_bob(0, Signal(gains.bob, sent, True), [])
-    (eve,) = medium.to_eves(0, gains, sent, b"")
+    sent = np.exp(1j * np.arange(50_000))[None]
+    bob, _ = medium.to_bob(0, medium.alice_at_bob(gains, PLAIN, sent), [])
+    (eve,) = medium.to_eves(0, gains, PLAIN, sent, b"")
     heard = np.frombuffer(bob.samples + eve.samples, "<c8").reshape(3, -1)
     noise = heard - np.outer([bob.gain, *eve.gains], sent)
     variances = np.array([10**-2, 10**-1.3, 10**-1.3])
@@ -79,23 +87,23 @@ def test_alice_underestimates_eve_as_often_as_the_closed_form_says(variance):
     fading, medium, low = Fading(config), Medium(config), 0
     for slot in range(SLOTS):
         gains = fading.step()
-        low += abs(medium.csi(slot, gains).eve_gains[0]) < abs(gains.eve[0])
+        low += abs(medium.csi(slot, medium.estimates(gains)).eve_gains[0]) < abs(gains.eve[0, 0])
     assert low / SLOTS == pytest.approx(0.5 - 0.5 / math.sqrt(1 + 2 / variance), abs=0.01)
 
 
 def test_colluding_eves_add_their_snrs():
     alone, together = (ChannelConfig("test", eves=2, colluding=each) for each in (False, True))
     gains = Fading(alone).step()
-    first, second = Medium(alone).eve_snrs(gains)
-    assert first == pytest.approx(10 * abs(gains.eve[0]) ** 2)
-    assert Medium(together).eve_snrs(gains) == pytest.approx([first + second] * 2)
+    first, second = Medium(alone).eve_snrs(gains, PLAIN)
+    assert first == pytest.approx(10 * abs(gains.eve[0, 0]) ** 2)
+    assert Medium(together).eve_snrs(gains, PLAIN) == pytest.approx([first + second] * 2)
 
 
 def test_bob_locks_to_the_strongest_pilot_and_the_rest_is_noise():
-    medium, ones = Medium(ChannelConfig("test", slot_symbols=64)), np.ones(64, np.complex64)
+    medium, ones = Medium(ChannelConfig("test", slot_symbols=64)), np.ones(64, complex)
     alice = Signal(1 + 0j, ones, True)
-    jammed, _ = medium.to_bob(0, alice, [Signal(3j, ones, False)])
-    captured, _ = medium.to_bob(1, alice, [Signal(3j, ones, True)])
+    jammed, _ = medium.to_bob(0, alice, [Signal(3j, 3j * ones, False)])
+    captured, _ = medium.to_bob(1, alice, [Signal(3j, 3j * ones, True)])
     assert (jammed.gain, jammed.noise_variance) == (1, pytest.approx(9.01))
     assert (captured.gain, captured.noise_variance) == (3j, pytest.approx(1.01))
 
@@ -103,7 +111,7 @@ def test_bob_locks_to_the_strongest_pilot_and_the_rest_is_noise():
 def test_faults_strike_the_chosen_slots_only():
     faults = Faults(erase_slots=(1,), corrupt_slots=(2,), jam_bursts=((4, 2),))
     medium = Medium(ChannelConfig("test", faults=faults))
-    alice = Signal(1 + 0j, np.ones(10_000, np.complex64), True)
+    alice = Signal(1 + 0j, np.ones(10_000, complex), True)
     heard = [np.frombuffer(medium.to_bob(slot, alice, [])[0].samples, "<c8") for slot in range(7)]
     errors = [np.mean(abs(each - 1) ** 2) for each in heard]
     assert errors == pytest.approx([0.01, 1.01, 2.01, 0.01, 10.01, 10.01, 0.01], rel=0.05)

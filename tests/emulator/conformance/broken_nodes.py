@@ -152,9 +152,19 @@ def ignores_the_noiseless_copy():
 
 
 def adds_too_little_noise():
-    from channel.medium import Medium
+    from channel.gaussian import GaussianStream
 
-    wrap(Medium, "_noise")(lambda noise, self, rng, variance: noise(self, rng, 0.9 * variance))
+    wrap(GaussianStream, "received")(lambda add, self, x, variance: add(self, x, 0.9 * variance))
+
+
+def adds_noise_in_binary32():
+    """As release 0.1.0 did."""
+    from channel.gaussian import GaussianStream
+
+    @wrap(GaussianStream, "received")
+    def _(received, self, signal, variance):
+        noise = self.complex_normals(signal.shape, variance)
+        return signal.astype(np.complex64) + noise.astype(np.complex64)
 
 
 def leaks_to_alice():
@@ -177,8 +187,8 @@ def shows_eve_too_much():
     from channel.medium import Medium
 
     @wrap(Medium, "to_eves")
-    def _(to_eves, self, slot, gains, sent, public):
-        return to_eves(self, slot, gains, sent, public and frames.pack_samples(sent))
+    def _(to_eves, self, slot, gains, beam, sent, public):
+        return to_eves(self, slot, gains, beam, sent, public and frames.pack_samples(sent))
 
 
 def allows_any_power():

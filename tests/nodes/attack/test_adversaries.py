@@ -3,7 +3,7 @@ import textwrap
 import pytest
 
 from channel.frames import Csi
-from nodes.attack.loader import AttackError
+from channel.plugin import AttackError
 from tests.support import QUICK, play
 
 MANY_SLOTS = {**QUICK, "message.bytes": 150_000, "channel.slot_symbols": 1000}

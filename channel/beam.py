@@ -1,0 +1,92 @@
+"""A beam with artificial noise around it, and the most that a listener can make of it."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complexes = NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """Alice's antennas send weights·s + z, for a signal s of unit power.
+
+    The artificial noise z is Gaussian, and spread evenly over the directions orthogonal to the
+    weights. With one antenna there is none, and the one weight is an amplitude.
+    """
+
+    weights: Complexes
+    """[Alice's antenna]"""
+    noise_power: float = 0.0
+
+    @classmethod
+    def toward(cls, gains: Complexes, noise_share: float) -> Self:
+        """Of power 1, along a receiver's gains, so that he hears none of the noise.
+
+        >>> Beam.toward(np.array([3, -4j]), 0.75).weights.round(3).tolist()
+        [(0.3+0j), 0.4j]
+        """
+        norm = math.sqrt(_energy(gains))
+        direction = gains.conj() / norm if norm > 1e-100 else np.eye(len(gains), dtype=complex)[0]
+        return cls(math.sqrt(1 - noise_share) * direction + 0j, noise_share)
+
+    @property
+    def signal_power(self) -> float:
+        return _energy(self.weights)
+
+    @property
+    def power(self) -> float:
+        return self.signal_power + self.noise_power
+
+    @property
+    def noise_per_direction(self) -> float:
+        return self.noise_power / max(1, len(self.weights) - 1)
+
+    def times(self, factor: float) -> Self:
+        """With `factor` times the power."""
+        return type(self)(math.sqrt(factor) * self.weights, factor * self.noise_power)
+
+    def along(self, samples: Complexes) -> Complexes:
+        """The signal s in samples [Alice's antenna, symbol]."""
+        return (self.weights.conj() / self.signal_power) @ samples
+
+    def noise_paths(self, matrix: Complexes) -> Complexes:
+        """B such that the noise has the covariance B·Bᴴ at the antennas of `matrix`.
+
+        `matrix` and B are [receiving antenna, Alice's antenna].
+        """
+        inside = (matrix @ self.weights)[:, None] * (self.weights.conj() / self.signal_power)
+        return math.sqrt(self.noise_per_direction) * (matrix - inside)
+
+    def modes(self, matrix: Complexes) -> tuple[Complexes, Complexes, NDArray[np.float64]]:
+        """Orthonormal combiners [mode, receiving antenna] whose noises are independent, and for
+        each the signal's gain and the artificial noise's power."""
+        paths, gains = self.noise_paths(matrix), matrix @ self.weights
+        if len(matrix) == 1:
+            return np.ones((1, 1), complex), gains, np.array([_energy(paths)])
+        # B·Bᴴ itself would lose the quiet directions of a nearly noiseless Eve to rounding.
+        left, singular, _ = np.linalg.svd(paths)
+        noise = np.zeros(len(matrix))
+        noise[: len(singular)] = singular**2
+        return left.conj().T, left.conj().T @ gains, noise
+
+    def mmse(self, matrix: Complexes, noise_variance: float) -> tuple[Complexes, float]:
+        """The weights c = gᴴ·R⁻¹ that keep all that the antennas know of s, and the SINR c·g.
+
+        g is the signal's gain at each antenna, and R the covariance of all the noise there.
+        """
+        combiners, gains, noise = self.modes(matrix)
+        weights = gains.conj() / (noise + noise_variance)
+        return weights @ combiners, float((weights @ gains).real)
+
+
+PLAIN = Beam(np.ones(1, complex))
+"""One antenna at a power of 1."""
+PLAIN.weights.flags.writeable = False
+
+
+def _energy(values: Complexes) -> float:
+    return float(np.vdot(values, values).real)

@@ -1,0 +1,44 @@
+"""What Alice believes of Eve's SNR in a slot, from her model of Eve and any estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel.beam import PLAIN, Beam, Complexes
+from nodes.randomness.block import Belief
+from nodes.runtime.config import EveModel
+from nodes.secrecy.key_length import KnownSnr
+
+
+@dataclass(frozen=True)
+class KnownSinr:
+    """An Eve who combines by MMSE against artificial noise, which grows with the signal."""
+
+    modes: tuple[tuple[float, float], ...]
+    """The signal's and the artificial noise's power in each, over her own noise's."""
+
+    @property
+    def snr(self) -> float:
+        return sum(signal / (1 + noise) for signal, noise in self.modes)
+
+    def entropy_bits(self, level: int, symbols: int) -> NDArray[np.float64]:
+        return KnownSnr(self.snr).entropy_bits(level, symbols)
+
+    def at_power(self, power: float) -> "KnownSinr":
+        return KnownSinr(tuple((power * signal, power * noise) for signal, noise in self.modes))
+
+
+def belief_about(model: EveModel, estimates: Complexes, beam: Beam) -> Belief:
+    """`estimates` is [Eve's antenna, Alice's antenna], and has no rows if Alice gets none."""
+    if model.statistical:
+        from nodes.secrecy.eve_statistics import law_of  # loads scipy
+
+        return law_of(model, estimates, beam)
+    scale = 10 ** (model.mean_snr_db / 10)
+    if not beam.noise_power:
+        gains = estimates if beam is PLAIN else estimates @ beam.weights
+        return KnownSnr(scale * float(np.vdot(gains, gains).real))
+    _, gains, noise = beam.modes(estimates)
+    signal = scale * np.abs(gains) ** 2
+    return KnownSinr(tuple(zip(signal.tolist(), (scale * noise).tolist(), strict=True)))
