@@ -32,7 +32,8 @@ class ChannelConfig:
     rician_k: float = 0.0
     slot_correlation: float = 0.0
     trace_file: str | None = None
-    """A .npy of complex gains [slot, (Bob, Eve)], with |gain|² the linear SNR."""
+    """A .npy of complex gains [slot, (Bob, Eve's antennas), Alice's antenna], with |gain|² the
+    linear SNR. With one antenna of Alice's the last axis may be left out."""
     trace_loop: bool = False
     estimated_antennas: int = 1
     """How many of Eve's gains Alice is told of."""

@@ -78,13 +78,18 @@ class Trace(ChannelModel):
     """Replays measured gains."""
 
     def __init__(self, config: ChannelConfig) -> None:
-        self._rows = np.asarray(np.load(str(config.trace_file), mmap_mode="r"))
-        self._scale = 10 ** (-np.array([config.bob_snr_db, config.eve_snr_db]) / 20)
-        self.slots = None if config.trace_loop else len(self._rows)
+        self._config = config
+
+    def start(self) -> None:
+        config = self._config
+        rows = np.asarray(np.load(str(config.trace_file), mmap_mode="r"))
+        self._rows = rows.reshape(len(rows), -1, self.alice_antennas)
+        self._bob, self._eve = 10 ** (-config.bob_snr_db / 20), 10 ** (-config.eve_snr_db / 20)
+        self.slots = None if config.trace_loop else len(rows)
 
     def gains(self, slot: int) -> tuple[ArrayLike, ArrayLike]:
-        bob, eve = self._rows[slot % len(self._rows)] * self._scale
-        return bob, eve
+        row = self._rows[slot % len(self._rows)]
+        return self._bob * row[0], self._eve * row[1 : 1 + self.eve_antennas]
 
 
 BUILT_IN: dict[str, type[Rician | Trace]] = {

@@ -12,10 +12,13 @@ class Belief(Protocol):
 
     @property
     def snr(self) -> float:
-        """Its value, or its mean."""
+        """Its value, or a typical one."""
 
     def entropy_bits(self, level: int, symbols: int) -> NDArray[np.float64]:
         """H_a of so many real symbols of the slot given all that Eve has, for each order a."""
+
+    def at_power(self, power: float) -> "Belief":
+        """The same if Alice sends with `power` times the power."""
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """What Alice believes of Eve's SNR in a slot, from her model of Eve and any estimate."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from channel.beam import PLAIN, Beam, Complexes
 from nodes.randomness.block import Belief
@@ -12,21 +12,19 @@ from nodes.secrecy.key_length import KnownSnr
 
 
 @dataclass(frozen=True)
-class KnownSinr:
+class KnownSinr(KnownSnr):
     """An Eve who combines by MMSE against artificial noise, which grows with the signal."""
 
     modes: tuple[tuple[float, float], ...]
     """The signal's and the artificial noise's power in each, over her own noise's."""
 
-    @property
-    def snr(self) -> float:
-        return sum(signal / (1 + noise) for signal, noise in self.modes)
-
-    def entropy_bits(self, level: int, symbols: int) -> NDArray[np.float64]:
-        return KnownSnr(self.snr).entropy_bits(level, symbols)
+    @classmethod
+    def of(cls, modes: Iterable[tuple[float, float]]) -> "KnownSinr":
+        modes = tuple(modes)
+        return cls(sum(signal / (1 + noise) for signal, noise in modes), modes)
 
     def at_power(self, power: float) -> "KnownSinr":
-        return KnownSinr(tuple((power * signal, power * noise) for signal, noise in self.modes))
+        return KnownSinr.of((power * signal, power * noise) for signal, noise in self.modes)
 
 
 def belief_about(model: EveModel, estimates: Complexes, beam: Beam) -> Belief:
@@ -41,4 +39,4 @@ def belief_about(model: EveModel, estimates: Complexes, beam: Beam) -> Belief:
         return KnownSnr(scale * float(np.vdot(gains, gains).real))
     _, gains, noise = beam.modes(estimates)
     signal = scale * np.abs(gains) ** 2
-    return KnownSinr(tuple(zip(signal.tolist(), (scale * noise).tolist(), strict=True)))
+    return KnownSinr.of(zip(signal.tolist(), (scale * noise).tolist(), strict=True))

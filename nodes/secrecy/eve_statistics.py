@@ -19,7 +19,7 @@ from scipy import special
 
 from channel.beam import Beam, Complexes
 from nodes.runtime.config import EveModel
-from nodes.secrecy.entropy import ORDERS, renyi_entropies
+from nodes.secrecy.entropy import ORDERS, renyi_entropies, renyi_table
 
 _EDGES = 10 ** (np.arange(-40, 141) / 20)  # −20 to 70 dB, by half a dB
 _TINY = 1e-280
@@ -145,25 +145,32 @@ def _typical_snr(law: UncertainSinr) -> float:
 @functools.lru_cache(maxsize=8192)
 def _mean_entropy(belief: Law, level: int, symbols: int) -> NDArray[np.float64]:
     bins, masses = _distribution(belief)
-    entropies = np.array([_bin_entropies(level, index) for index in bins])
+    entropies = _bin_entropies(level, bins)
     t = (ORDERS - 1) / ORDERS
     exponents = np.log2(masses)[:, None] - t * symbols * entropies
     top = exponents.max(axis=0)
     return -(top + np.log2(np.exp2(exponents - top).sum(axis=0))) / t
 
 
+def _bin_entropies(level: int, bins: NDArray[np.intp]) -> NDArray[np.float64]:
+    """[bin, order]"""
+    table = _table(level)
+    if len(missing := bins[np.isnan(table[bins, 0])]):
+        table[missing] = renyi_table([(level, snr) for snr in _EDGES[missing].tolist()])
+    return table[bins]
+
+
 @functools.cache
-def _bin_entropies(level: int, index: int) -> NDArray[np.float64]:
-    if index == len(_EDGES):
-        return np.zeros(len(ORDERS))
-    return renyi_entropies(level, float(_EDGES[index]))
+def _table(level: int) -> NDArray[np.float64]:
+    """Filled as it is needed. Above the last edge Eve is taken to know everything."""
+    return np.vstack([np.full((len(_EDGES), len(ORDERS)), np.nan), np.zeros(len(ORDERS))])
 
 
 @functools.lru_cache(maxsize=64)
-def _distribution(belief: Law) -> tuple[list[int], NDArray[np.float64]]:
+def _distribution(belief: Law) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
     """The bins that have any mass, and their masses. Mass is only ever moved to a higher SNR."""
     above = np.minimum.accumulate(np.maximum(belief.survival(_EDGES), _TINY))
     above[above > 0.99] = 1.0  # the weakest 1% of Eves is not worth computing
     masses = -np.diff(above, prepend=1.0, append=0.0)
     bins = np.flatnonzero(masses > 0)
-    return bins.tolist(), masses[bins]
+    return bins, masses[bins]

@@ -19,6 +19,9 @@ class KnownSnr:
     def entropy_bits(self, level: int, symbols: int) -> NDArray[np.float64]:
         return symbols * renyi_entropies(level, self.snr)
 
+    def at_power(self, power: float) -> "KnownSnr":
+        return KnownSnr(power * self.snr)
+
 
 def extractable_bits(entropy_bits: NDArray[np.float64], epsilon: float) -> float:
     """max over a of H_a − a/(a−1) · log2(3/(2ε)): the leftover hash lemma for distance ε."""
