@@ -21,7 +21,6 @@ from emulator.conformance.bench import Bench, Failure
 from emulator.conformance.program import Program, Setup, running
 from emulator.launch.children import describe_exit
 
-SLOT_SYMBOLS = 4000
 OWN_FRAMES_RULE = {"alice": "F2", "bob": "B1", "eve": "E3"}
 """The rule that limits what each role may send."""
 
@@ -52,9 +51,9 @@ class NodeSession:
 
     def welcome(self) -> None:
         self._welcomed = True
-        self.port.send(Welcome(SLOT_SYMBOLS))
+        self.port.send(Welcome(self.program.setup.slot_symbols))
 
-    def carry(self, slots: Sequence[Frame], window: int, pause_seconds: float = 0) -> None:
+    def carry(self, slots: Sequence[Frame | bytes], window: int, pause_seconds: float = 0) -> None:
         """Send the slots, never more than `window` ahead of the answers, until Alice is done."""
         for frame in slots:
             self.await_answers(self._offered - window + 1)
@@ -70,13 +69,13 @@ class NodeSession:
                 lambda: len(self.answers) > slot or self.done, f"answer slot {slot} (S3)"
             )
 
-    def finish(self) -> NodeOutcome:
+    def finish(self, miscount: int = 0) -> NodeOutcome:
         """Like a real channel, end the run with a receiver's last answers still to come."""
         program, alice = self.program, self._role == "alice"
         if alice:
             self.await_answers(self._offered)
         self._ended = True
-        self.port.send(End(len(self.answers) if alice else self._offered))
+        self.port.send(End((len(self.answers) if alice else self._offered) + miscount))
         self.await_answers(self._offered)
         status = program.wait_for_exit("end")
         with contextlib.suppress(Failure):
@@ -131,11 +130,16 @@ def joined(bench: Bench, setup: Setup) -> Iterator[NodeSession]:
 
 
 def play(
-    bench: Bench, setup: Setup, slots: Sequence[Frame], window: int = 8, pause_seconds: float = 0
+    bench: Bench,
+    setup: Setup,
+    slots: Sequence[Frame],
+    window: int = 8,
+    pause_seconds: float = 0,
+    miscount: int = 0,
 ) -> NodeOutcome:
     """A whole run."""
     with joined(bench, setup) as session:
         session.program.pause(0.05)  # time to speak out of turn
         session.welcome()
         session.carry(slots, window, pause_seconds)
-        return session.finish()
+        return session.finish(miscount)

@@ -6,8 +6,9 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
+from typing import Any
 
 import zmq
 
@@ -18,7 +19,8 @@ from emulator.launch.children import Children, describe_exit
 from emulator.launch.launcher import private_folder
 from emulator.scenario.parts import Part, write_part
 
-ABORTED, UNSUPPORTED = 3, 77
+UNUSABLE, ABORTED, UNSUPPORTED = 2, 3, 77
+SLOT_SYMBOLS = 4000
 _POLL_MS = 10
 _LAST_WORDS_SECONDS = 0.3
 """How long frames may still arrive from a program that has exited."""
@@ -33,6 +35,9 @@ class Setup:
     files: Mapping[str, bytes] = field(default_factory=dict)
     """To put beside the role's JSON file."""
     mostly_waits: bool = False
+    slot_symbols: int = SLOT_SYMBOLS
+    announced: bool = True
+    """Whether FADEKEY_FEATURES names the feature. A real run leaves that to the JSON file."""
 
 
 class Port:
@@ -73,7 +78,7 @@ class Program:
     def __init__(
         self, bench: Bench, setup: Setup, scratch: Path, children: Children, context: zmq.Context
     ) -> None:
-        self._bench, self._setup, self._children, self._context = bench, setup, children, context
+        self._bench, self.setup, self._children, self._context = bench, setup, children, context
         self._endpoint, self._out = f"ipc://{scratch}/channel", scratch / "run/out"
         self._ports: list[Port] = []
         self._poller = zmq.Poller()
@@ -91,7 +96,7 @@ class Program:
             "FADEKEY_CONFIG": str(config),
             "FADEKEY_OUT": str(self._out),
             "FADEKEY_JOIN_SECONDS": f"{max(60, 3 * bench.timeout_seconds):.0f}",
-            "FADEKEY_FEATURES": setup.feature,
+            "FADEKEY_FEATURES": setup.feature if setup.announced else "",
             "FADEKEY_SCRATCH": str(scratch),
         }
         log = config.with_name("log.txt") if bench.keep else Path(os.devnull)
@@ -156,14 +161,14 @@ class Program:
             return file.read(_MAX_MESSAGE_BYTES)
 
     def _check_unsupported(self) -> None:
-        if self.status != UNSUPPORTED:
+        status, feature = self.status, self.setup.feature
+        if status != UNSUPPORTED and not (status == UNUSABLE and _has_new_keys(self.setup.part)):
             return
         self.pause(3 * _POLL_MS / 1000)
-        feature = self._setup.feature
-        require(feature, f"it exited with {UNSUPPORTED} in a run that needs only the core (P4)")
+        require(feature, f"it exited with {status} in a run that needs only the core (P4)")
         spoke = any(port.first for port in self._ports)
-        require(not spoke, f"it exited with {UNSUPPORTED} after it had sent a frame (P4)")
-        raise Unsupported(f"it declined the optional feature {feature}")
+        require(not spoke, f"it exited with {status} after it had sent a frame (P4)")
+        raise Unsupported(f"it declined the optional feature {feature}, with status {status}")
 
     def _serve(self) -> bool:
         """Ping if it is time, and read a frame from each socket that has one."""
@@ -182,6 +187,17 @@ class Program:
             if port.socket in readable:
                 port.read()
         return bool(readable)
+
+
+def _has_new_keys(part: Any) -> bool:
+    """Whether the part's file has a key that only an optional feature brings."""
+    values = ((each, getattr(part, each.name)) for each in fields(part))
+    return any(
+        value != each.default
+        if each.metadata.get("optional")
+        else is_dataclass(value) and _has_new_keys(value)
+        for each, value in values
+    )
 
 
 @contextlib.contextmanager

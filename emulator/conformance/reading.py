@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from channel.frames import Csi, ProtocolError, Samples, Transmit, unpack_samples
 from emulator.conformance.bench import Failure, require
-from emulator.conformance.node_session import SLOT_SYMBOLS
+from emulator.conformance.program import SLOT_SYMBOLS
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
 from nodes.amplification.hash_seed import SeedStore

@@ -1,20 +1,21 @@
 """The runs that a Bob or an Eve under test is given."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from channel.frames import Frame, Overhear, Receive, pack_samples
-from emulator.conformance.bench import Bench, require
+from emulator.conformance import expected, scripts
+from emulator.conformance.bench import Bench, Failure, require
 from emulator.conformance.node_session import play
 from emulator.conformance.program import Setup
 from emulator.conformance.sender import AirSlot, Plan, Sender
 from nodes.runtime.config import BobConfig, EveConfig, SharedKey
 
 CLEAN_DB = 30.0
-PLAIN = Plan("plain")
+PLAIN = Plan("plain", vectors=expected.PLAIN_VECTORS)
 _NOISE_VARIANCE = 0.01
 
 
@@ -27,17 +28,23 @@ class Link:
     erased: Callable[[AirSlot], bool] = lambda slot: False
     antennas: int = 1
     shared_key: SharedKey | None = None
+    announced: bool = True
+    """Whether FADEKEY_FEATURES names the plan's feature."""
+    miscount: int = 0
+    """To add to `slots` in `end`."""
 
 
 def receiver_setup(role: str, plan: Plan, link: Link) -> Setup:
     part = BobConfig(link.shared_key) if role == "bob" else EveConfig("conformance")
-    return Setup(plan.name, part, plan.feature)
+    return Setup(
+        plan.name, part, plan.feature, slot_symbols=plan.slot_symbols, announced=link.announced
+    )
 
 
-def slot_frames(role: str, plan: Plan, link: Link) -> list[Frame]:
+def slot_frames(role: str, slots: Sequence[AirSlot], link: Link) -> list[Frame]:
     rng = np.random.Generator(np.random.PCG64(2))
     sent: list[Frame] = []
-    for number, slot in enumerate(Sender(plan).slots()):
+    for number, slot in enumerate(slots):
         size = math.sqrt(slot.snr * 10 ** (link.margin_db(slot) / 10) * _NOISE_VARIANCE)
         gains = size * np.exp(2j * np.pi * rng.random(link.antennas))
         shape = (link.antennas, 2 * len(slot.samples))
@@ -56,9 +63,16 @@ def slot_frames(role: str, plan: Plan, link: Link) -> list[Frame]:
 
 def receive(bench: Bench, plan: Plan, link: Link | None = None, window: int = 8) -> bytes | None:
     """The receiver's message.bin after a whole run."""
-    link = link or Link()
-    slots = slot_frames(bench.role, plan, link)
-    return play(bench, receiver_setup(bench.role, plan, link), slots, window).message
+    link, sender = link or Link(), Sender(plan)
+    setup, slots = (
+        receiver_setup(bench.role, plan, link),
+        slot_frames(bench.role, sender.slots, link),
+    )
+    try:
+        return play(bench, setup, slots, window, miscount=link.miscount).message
+    finally:
+        if bench.keep:  # only now, when the program can no longer read the answers
+            expected.write_expected(bench.keep / plan.name, sender, slots)
 
 
 def first_session(bench: Bench) -> bytes | None:
@@ -66,14 +80,35 @@ def first_session(bench: Bench) -> bytes | None:
     return receive(bench, PLAIN, window=1)
 
 
-def require_message(written: bytes | None, right: bytes, when: str) -> str:
-    require(written is not None, f"it wrote no message.bin {when}")
-    assert written is not None
+def require_message(
+    bench: Bench, plan: Plan, written: bytes | None, when: str, right: bytes | None = None
+) -> str:
+    right = plan.message if right is None else right
+    if written is None:
+        raise Failure(f"it wrote no message.bin {when}. {_advice(bench, plan)}")
+    taken = written and written == scripts.decoy(len(written))
+    require(not taken, f"message.bin came from records that it should have skipped, {when}")
     sizes = f"{len(written):,} bytes, not {len(right):,}"
     require(len(written) == len(right), f"message.bin has {sizes}, {when}")
-    wrong = [at for at, pair in enumerate(zip(written, right, strict=True)) if len(set(pair)) > 1]
-    require(not wrong, f"message.bin is wrong from byte {min(wrong, default=0)} on, {when}")
+    wrong = np.flatnonzero(np.frombuffer(written, np.uint8) != np.frombuffer(right, np.uint8))
+    require(not len(wrong), f"message.bin is wrong from byte {min(wrong, default=0)} on, {when}")
     return f"message.bin was right {when}"
+
+
+def _advice(bench: Bench, plan: Plan) -> str:
+    """Where to look for the layer that failed."""
+    if plan is not PLAIN and bench.once(first_session) != PLAIN.message:
+        return "It fails the plainest run too, so start with that"
+    steps = []
+    if plan.feature:
+        steps.append(f"If it lacks {plan.feature}, it must exit with 77 (P4)")
+    if plan.vectors:
+        steps.append(f"Check the vectors {', '.join(f'{name}.json' for name in plan.vectors)}")
+    if bench.keep:
+        steps.append(f"Each layer's values are in {bench.keep / plan.name / expected.FOLDER}")
+    else:
+        steps.append("--out keeps each layer's expected values")
+    return ". ".join(steps)
 
 
 def require_able(bench: Bench) -> None:
@@ -84,8 +119,12 @@ def require_able(bench: Bench) -> None:
     )
 
 
+def plainest_delivered(bench: Bench, when: str) -> str:
+    return require_message(bench, PLAIN, bench.once(first_session), when)
+
+
 def delivered(bench: Bench, plan: Plan, when: str, link: Link | None = None) -> str:
-    return require_message(receive(bench, plan, link), plan.message, when)
+    return require_message(bench, plan, bench.once(receive, plan, link), when)
 
 
 def withheld(bench: Bench, plan: Plan, when: str, link: Link | None = None) -> str:

@@ -3,43 +3,38 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from channel.frames import Samples
-from emulator.conformance.node_session import SLOT_SYMBOLS
-from nodes.amplification.block_hash import BlockHasher
+from emulator.conformance.program import SLOT_SYMBOLS
+from nodes.amplification import Family, extract, seed_bytes
+from nodes.amplification.block_hash import block_bits
 from nodes.encryption.ciphers import Cipher, OneTimePad
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import Header, SlotKind, encode_header, header_symbols
 from nodes.link.loading import loading_for
 from nodes.public import framing, records
-from nodes.public.erasure import SYMBOL_BYTES, SymbolSource
-from nodes.public.records import DataRecord, HintRecord
+from nodes.public.erasure import SYMBOL_BYTES, SymbolSource, symbols_in
+from nodes.public.records import DataRecord, HintRecord, Record, SeedRecord
 from nodes.randomness.shaping import constellation_at
-from nodes.randomness.stream import Block, RandomSource
 from nodes.reconciliation import reconciler_for
-from nodes.runtime.config import AliceConfig, SharedKey
-from nodes.runtime.secret_stream import SecretStream
-from nodes.secrecy.key_length import KnownSnr
+from nodes.runtime.config import SharedKey
 
-_RECORD_SYMBOLS = 3
+_SEED_RECORD_SYMBOLS = 8
+_SEED_REPAIR_SYMBOLS = 64
+_SPARE_SYMBOLS = 4
 
-Flaw = Literal[
-    "",
-    "block tag",
-    "mac",
-    "digest",
-    "key reuse",
-    "slips",
-    "lost frames",
-    "moved frames",
-    "oddities",
-]
+
+def faultless(sender: "Sender") -> None:
+    for turn in range(sender.plan.blocks + sender.plan.spare_block):
+        block = sender.share_block()
+        sender.publish(*block.seeds, block.hint, *sender.seal(block, sender.plan.symbols_of(turn)))
 
 
 @dataclass(frozen=True)
@@ -55,17 +50,32 @@ class Plan:
     levels: tuple[int, ...] = (160,)
     public_snrs_db: tuple[float, ...] = (20,)
     """Both are taken in turn, a slot each."""
+    slot_symbols: int = SLOT_SYMBOLS
+    record_symbols: int = 3
     cipher: Cipher = OneTimePad()  # noqa: RUF009
-    hash: Literal["toeplitz", "gf2n"] = "toeplitz"
+    family: Family = Family.TOEPLITZ
     shared_key: SharedKey | None = None
-    flaw: Flaw = ""
-
-    def __hash__(self) -> int:
-        return hash(self.name)
+    script: Callable[["Sender"], None] = faultless
+    vectors: tuple[str, ...] = ()
+    """The test vectors of the layers that this run uses and the plainest does not."""
 
     @property
     def message(self) -> bytes:
         return hashlib.shake_128(self.name.encode()).digest(self.message_bytes)
+
+    @property
+    def source_symbols(self) -> int:
+        return symbols_in(len(with_digest(self.message)))
+
+    def symbols_of(self, turn: int) -> range:
+        """The erasure-coded symbols under one block's key."""
+        each = math.ceil((self.source_symbols + _SPARE_SYMBOLS * self.spare_block) / self.blocks)
+        end = (turn + 1) * each
+        return range(turn * each, end if self.spare_block else min(end, self.source_symbols))
+
+
+def with_digest(message: bytes) -> bytes:
+    return message + hashlib.sha256(message).digest()
 
 
 @dataclass(frozen=True)
@@ -73,133 +83,180 @@ class AirSlot:
     samples: Samples
     snr: float
     """The least that the slot is meant for."""
-    public_symbols: int
+    header: Header | None = None
+    header_symbols: int = 0
     block: int | None = None
     """In a random slot that lies wholly within one block, that block."""
 
+    @property
+    def public_symbols(self) -> int:
+        public = self.header and self.header.kind is not SlotKind.RANDOM
+        return len(self.samples) if public else self.header_symbols
+
+
+@dataclass
+class SentBlock:
+    indices: NDArray[np.uint16]
+    seed: bytes
+    key: bytes
+    seeds: list[SeedRecord]
+    """What must be published for the receiver to have the seed."""
+    hint: HintRecord
+    spent_bytes: int = 0
+
 
 class Sender:
+    """Plays a plan's script, and keeps what it sent at each layer."""
+
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self.plan = plan
+        self.slots: list[AirSlot] = []
+        self.frames: list[tuple[int, bytes]] = []
+        self.records: list[Record | bytes] = []
+        self.blocks: list[SentBlock] = []
+        self.lost_frames: set[int] = set()
+        """The numbers of the frames to replace by noise."""
+        self._rng = np.random.Generator(np.random.PCG64(list(plan.name.encode())))
         self._reconciler = reconciler_for(plan.codes)
-        self._secrets = SecretStream(plan.name, "sender")
-        self._source = RandomSource(self._secrets, self._reconciler.block_symbols)
-        self._hasher = BlockHasher(
-            AliceConfig(plan.name, hash=plan.hash, redundancy=0.01 * plan.spare_block)
-        )
         self._codec = FrameCodec(load_code("public"))
         self._levels = itertools.cycle(plan.levels)
         self._snrs_db = itertools.cycle(plan.public_snrs_db)
-        self._frames = self._position = 0
+        self._seed = b""
+        self._indices, self._index_levels = np.empty(0, np.uint16), np.empty(0, int)
         self._bits = np.empty(0, np.uint8)
-        digest = hashlib.sha256(plan.message + b"!" * (plan.flaw == "digest")).digest()
-        self._symbols = SymbolSource(plan.message + digest)
-        needed = self._symbols.source_symbols + 4 * plan.spare_block
-        self.block_symbols = math.ceil(needed / plan.blocks)
-        """Erasure-coded symbols under each block's key."""
+        self._bits_sent = self._bits_due = self.next_frame = 0
+        plan.script(self)
+        self.flush()
 
-    def slots(self) -> Iterator[AirSlot]:
-        plan, skipped = self._plan, self._plan.flaw == "oddities"
-        wanted = plan.blocks + plan.spare_block + skipped
-        while wanted:
-            slot, blocks = self._random_slot()
-            yield slot
-            for block in blocks:
-                wanted -= 1
-                if block.number >= skipped:
-                    self._queue(self._bundle(block, block.number - skipped), block.number)
-            while len(self._bits) > 3 * FRAME_CODE_BITS:  # leaves a frame open over random slots
-                yield self._public_slot()
-            if skipped:
-                yield from self._odd_slots()
-        end = self._frames * FRAME_CODE_BITS
-        while self._position < end:
-            yield self._public_slot()
+    # Blocks and records
 
-    def _random_slot(self) -> tuple[AirSlot, list[Block]]:
-        level, start = next(self._levels), self._source.position
-        shape = constellation_at(level)
-        head = encode_header(Header(SlotKind.RANDOM, level, start), shape.snr, SLOT_SYMBOLS)
-        body, blocks = self._source.share(0, level, KnownSnr(0), SLOT_SYMBOLS - len(head))
-        if self._plan.flaw == "slips":  # four points toward zero, which keeps the two low bits
-            body.real[0] -= np.sign(body.real[0]) * 4 * shape.spacing / math.sqrt(2)
-        within = None if blocks else start // self._reconciler.block_symbols
-        return AirSlot(np.concatenate([head, body]), shape.snr, len(head), within), blocks
+    def share_block(self, key_bytes: int | None = None) -> SentBlock:
+        """Send random slots until a block is full. By default its key covers its share."""
+        plan, size, number = self.plan, self._reconciler.block_symbols, len(self.blocks)
+        if key_bytes is None:
+            key_bytes = self.key_bytes_for(len(plan.symbols_of(0)))
+        while len(self._indices) < (number + 1) * size:
+            self.random_slot()
+        within = slice(number * size, (number + 1) * size)
+        indices, levels = self._indices[within], self._index_levels[within]
+        runs = np.split(levels, np.flatnonzero(np.diff(levels)) + 1)
+        bits = block_bits(indices, ((int(run[0]), len(run)) for run in runs))
+        offset, seed, seeds = self._seed_for(seed_bytes(plan.family, len(bits), 8 * key_bytes))
+        key = extract(plan.family, bits, seed, 8 * key_bytes)
+        payload = self._reconciler.disclose(indices, self._rng.bytes(16))
+        code_set = self._reconciler.id
+        hint = HintRecord(number, code_set, within.start, plan.family, offset, key_bytes, payload)
+        self.blocks.append(SentBlock(indices, seed, key, seeds, hint))
+        return self.blocks[-1]
 
-    def _bundle(self, block: Block, turn: int) -> list[bytes]:
-        plan, cipher = self._plan, self._plan.cipher
-        first, end = turn * self.block_symbols, (turn + 1) * self.block_symbols
-        if not plan.spare_block:
-            end = min(end, self._symbols.source_symbols)
-        starts = range(first, end, _RECORD_SYMBOLS)
-        stride = cipher.key_bytes(_RECORD_SYMBOLS * SYMBOL_BYTES) + 5 * (plan.flaw == "oddities")
-        key, seed_offset, seeds = self._hasher.amplify(block, len(starts) * stride)
-        hint = self._reconciler.disclose(block.indices, self._secrets.read(16))
-        recipe = HintRecord(
-            block.number,
-            self._reconciler.id,
-            block.start,
-            self._hasher.family,
-            seed_offset,
-            len(key),
-            _spoilt(hint) if plan.flaw == "block tag" else hint,
-        )
-        bundle = [*map(records.pack, seeds), records.pack(recipe)]
-        if plan.flaw == "oddities":
-            bundle.append(bytes([200, 0, 0, 5]) + b"later")
-        for index, start in enumerate(starts):
-            plain = self._symbols.symbols(start, min(_RECORD_SYMBOLS, end - start))
-            offset = 0 if plan.flaw == "key reuse" else index * stride
-            record = DataRecord(
-                plan.message_bytes,
-                0,
-                start,
-                block.number,
-                offset,
-                cipher.id,
-                cipher.rekey_bytes,
-                b"",
-            )
-            secret = key[offset : offset + cipher.key_bytes(len(plain))]
-            sealed = cipher.seal(secret, record.head(), plain)
-            if plan.flaw == "oddities":  # a bad copy first, which must not spend the key
-                bundle.append(records.pack(replace(record, payload=_spoilt(sealed))))
-            sealed = _spoilt(sealed) if plan.flaw == "mac" else sealed
-            bundle.append(records.pack(replace(record, payload=sealed)))
-        return bundle
+    def key_bytes_for(self, symbols: int) -> int:
+        step = self.plan.record_symbols
+        return math.ceil(symbols / step) * self.plan.cipher.key_bytes(step * SYMBOL_BYTES)
 
-    def _queue(self, bundle: list[bytes], block: int | None = None) -> None:
-        plan = self._plan
-        laid = framing.lay_out(bundle, plan.shared_key is not None)
-        for index, frame in enumerate(laid):
-            bits = self._codec.encode(framing.seal(frame, self._frames, plan.shared_key))
-            if plan.flaw == "lost frames" and (block, index) in ((0, 2), (1, 0)):
-                bits = np.unpackbits(np.frombuffer(self._secrets.read(len(bits) // 8), np.uint8))
+    def seal(
+        self, block: SentBlock, symbols: range, content: bytes | None = None, **head: Any
+    ) -> list[DataRecord]:
+        """DATA records under the block's next key bytes, of the message or of other `content`."""
+        plan, cipher = self.plan, self.plan.cipher
+        source, sealed = SymbolSource(content or with_digest(plan.message)), []
+        for first in symbols[:: plan.record_symbols]:
+            plain = source.symbols(first, min(plan.record_symbols, symbols.stop - first))
+            where = 0, first, block.hint.block, block.spent_bytes
+            record = DataRecord(plan.message_bytes, *where, cipher.id, cipher.rekey_bytes, b"")
+            record = replace(record, **head)
+            block.spent_bytes += cipher.key_bytes(len(plain))
+            key = block.key[record.key_offset :][: cipher.key_bytes(len(plain))]
+            sealed.append(replace(record, payload=cipher.seal(key, record.head(), plain)))
+        return sealed
+
+    def _seed_for(self, size_bytes: int) -> tuple[int, bytes, list[SeedRecord]]:
+        offset = 0 if self.plan.family is Family.TOEPLITZ else len(self._seed)
+        news = []
+        if piece := self._rng.bytes(max(0, offset + size_bytes - len(self._seed))):
+            count = symbols_in(len(piece)) + _SEED_REPAIR_SYMBOLS * self.plan.spare_block
+            news = seed_records(len(self._seed), piece, range(count))
+            self._seed += piece
+        return offset, self._seed[offset : offset + size_bytes], news
+
+    # Public frames
+
+    def publish(self, *bundle: Record | bytes) -> None:
+        """Give these records frames of their own. The last few wait, over any random slots."""
+        self.queue(self.lay_out(*bundle))
+        while len(self._bits) > 3 * FRAME_CODE_BITS:
+            self.public_slot()
+
+    def lay_out(self, *bundle: Record | bytes) -> list[bytes]:
+        self.records += bundle
+        packed = [each if isinstance(each, bytes) else records.pack(each) for each in bundle]
+        return framing.lay_out(packed, self.plan.shared_key is not None)
+
+    def queue(self, frames: Iterable[bytes], due: bool = True) -> None:
+        """Take frames that lack only their tags. Unless `due`, they may stay unfinished."""
+        for frame in frames:
+            payload = framing.seal(frame, self.next_frame, self.plan.shared_key)
+            bits = self._codec.encode(payload)
+            if self.next_frame in self.lost_frames:
+                bits = self._rng.integers(2, size=len(bits), dtype=np.uint8)
+            else:
+                self.frames.append((self.next_frame, payload))
             self._bits = np.concatenate([self._bits, bits])
-            self._frames += 1
+            self.next_frame += 1
+        if due:
+            self._bits_due = self.next_frame * FRAME_CODE_BITS
 
-    def _public_slot(self) -> AirSlot:
+    def flush(self) -> None:
+        while self._bits_sent < self._bits_due:
+            self.public_slot()
+
+    def renumber(self, number: int) -> None:
+        """Finish the frames that are due, and go on from another frame number."""
+        self.flush()
+        self._bits, self.next_frame = self._bits[:0], number
+        self._bits_sent = self._bits_due = number * FRAME_CODE_BITS
+
+    def shift_positions(self, frames: int) -> None:
+        """Let the headers from here on claim later frame numbers than the tags were made for."""
+        self._bits_sent += frames * FRAME_CODE_BITS
+        self._bits_due += frames * FRAME_CODE_BITS
+
+    # Slots
+
+    def random_slot(self) -> None:
+        level, start = next(self._levels), len(self._indices)
+        shape = constellation_at(level)
+        count = 2 * self._body_symbols(shape.snr)
+        indices = shape.draw(np.frombuffer(self._rng.bytes(8 * count), "<u8"))
+        self._indices = np.concatenate([self._indices, indices])
+        self._index_levels = np.concatenate([self._index_levels, np.full(count, level)])
+        body = (shape.points[indices] / math.sqrt(2)).astype(np.float32).view(np.complex64)
+        first, last = (at // self._reconciler.block_symbols for at in (start, start + count))
+        header = Header(SlotKind.RANDOM, level, start)
+        self.send(header, shape.snr, body, first if first == last else None)
+
+    def public_slot(self) -> None:
         snr = 10 ** (next(self._snrs_db) / 10)
-        loading, body = loading_for(snr), SLOT_SYMBOLS - (header_symbols(snr, SLOT_SYMBOLS) or 0)
-        count = loading.code_bits(body)
+        loading, symbols = loading_for(snr), self._body_symbols(snr)
+        count = loading.code_bits(symbols)
         while len(self._bits) < count:
-            self._queue([])
-        position = self._position + 100 * FRAME_CODE_BITS * (self._plan.flaw == "moved frames")
-        head = encode_header(Header(loading.kind, loading.parameter, position), snr, SLOT_SYMBOLS)
-        samples = np.concatenate([head, loading.modulate(self._bits[:count], body)])
-        self._bits, self._position = self._bits[count:], self._position + count
-        return AirSlot(samples, snr, SLOT_SYMBOLS)
+            self.queue(self.lay_out(), due=False)
+        header = Header(loading.kind, loading.parameter, self._bits_sent)
+        self.send(header, snr, loading.modulate(self._bits[:count], symbols))
+        self._bits, self._bits_sent = self._bits[count:], self._bits_sent + count
 
-    def _odd_slots(self) -> Iterator[AirSlot]:
-        """Silence, a total fade, and headers whose parameters are out of range."""
-        silence = np.zeros(SLOT_SYMBOLS, np.complex64)
-        yield AirSlot(silence, 10.0, 0)
-        yield AirSlot(silence, 0.0, 0)
-        for header in (Header(SlotKind.RANDOM, 500, 2**30), Header(SlotKind.DENSE, 5, 2**30)):
-            head = encode_header(header, 100.0, SLOT_SYMBOLS)
-            yield AirSlot(np.concatenate([head, silence[len(head) :]]), 100.0, SLOT_SYMBOLS)
+    def send(self, header: Header, snr: float, body: Samples, block: int | None = None) -> None:
+        head = encode_header(header, snr, self.plan.slot_symbols)
+        self.slots.append(AirSlot(np.concatenate([head, body]), snr, header, len(head), block))
+
+    def _body_symbols(self, snr: float) -> int:
+        return self.plan.slot_symbols - (header_symbols(snr, self.plan.slot_symbols) or 0)
 
 
-def _spoilt(data: bytes) -> bytes:
-    """With one bit of the tag at its end wrong."""
-    return data[:-1] + bytes([data[-1] ^ 1])
+def seed_records(offset: int, piece: bytes, symbols: range) -> list[SeedRecord]:
+    source, step = SymbolSource(piece), _SEED_RECORD_SYMBOLS
+    return [
+        SeedRecord(
+            offset, len(piece), first, source.symbols(first, min(step, symbols.stop - first))
+        )
+        for first in symbols[::step]
+    ]

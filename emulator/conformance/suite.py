@@ -18,6 +18,8 @@ from emulator.conformance.cases import (
     alice,
     alice_secrecy,
     bob,
+    bob_authentication,
+    bob_strictness,
     channel,
     channel_physics,
     eve,
@@ -29,7 +31,7 @@ from emulator.scenario.messages import nearest
 
 CASES: dict[str, list[Case]] = {
     "alice": node.CASES + alice.CASES + alice_secrecy.CASES,
-    "bob": node.CASES + bob.CASES,
+    "bob": node.CASES + bob.CASES + bob_strictness.CASES + bob_authentication.CASES,
     "eve": node.CASES + eve.CASES,
     "channel": channel.CASES + channel_physics.CASES,
 }

@@ -3,13 +3,14 @@
 import hashlib
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from channel import frames
 from emulator.conformance.alice_session import MESSAGE, alice_setup, listen, usual
-from emulator.conformance.bench import Bench, Failure, require
+from emulator.conformance.bench import Bench, Failure, Unsupported, require
 from emulator.conformance.case import Cases
-from emulator.conformance.node_session import SLOT_SYMBOLS
+from emulator.conformance.program import SLOT_SYMBOLS
 from emulator.conformance.reading import Reading
 from nodes.encryption.ciphers import Cipher, cipher_named
 from nodes.link.header import SlotKind
@@ -228,6 +229,17 @@ def frames_authenticated(bench: Bench) -> str:
         require(frame.endswith(right), f"public frame {number} lacks the tag {right.hex()}")
     check_message(reading)
     return f"all {len(reading.frames)} public frames had the right tag"
+
+
+@CASES.add("P4")
+def feature_read_from_file(bench: Bench) -> str:
+    settings = {"cipher": "aes-gcm", "hash": "gf2n", "shared_key": SharedKey("conformance")}
+    setup = alice_setup("unannounced", "aes-gcm,gf2n,authentication", **settings)
+    try:
+        check_message(listen(bench, replace(setup, announced=False)))
+    except Unsupported:
+        return "she declined features that only her JSON file named"
+    return "she used the cipher, hash and shared key that only her JSON file named"
 
 
 def check_offsets(reading: Reading) -> None:

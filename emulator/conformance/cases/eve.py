@@ -7,15 +7,14 @@ from emulator.conformance.case import Cases
 from emulator.conformance.cases import bob
 from emulator.conformance.receiver_session import (
     CLEAN_DB,
-    PLAIN,
     Link,
     delivered,
-    first_session,
+    plainest_delivered,
     receive,
     require_message,
     withheld,
 )
-from emulator.conformance.sender import Plan, Sender
+from emulator.conformance.sender import Plan
 from nodes.public.erasure import SYMBOL_BYTES
 from nodes.runtime.config import SharedKey
 
@@ -24,8 +23,7 @@ CASES = Cases()
 
 @CASES.add("E1")
 def reads_when_strong(bench: Bench) -> str:
-    when = "when her link was 30 dB better than Bob's"
-    return require_message(bench.once(first_session), PLAIN.message, when)
+    return plainest_delivered(bench, "when her link was 30 dB better than Bob's")
 
 
 @CASES.add("E1")
@@ -51,14 +49,14 @@ def nothing_when_weak(bench: Bench) -> str:
 def gaps_left_as_zeros(bench: Bench) -> str:
     plan = Plan("gaps", blocks=2)
     written = receive(bench, plan, Link(lambda slot: -10.0 if slot.block == 0 else CLEAN_DB))
-    gap = Sender(plan).block_symbols * SYMBOL_BYTES
+    gap = len(plan.symbols_of(0)) * SYMBOL_BYTES
     when = f"when she could decrypt all but the first {gap:,} bytes"
-    return require_message(written, bytes(gap) + plan.message[gap:], when)
+    return require_message(bench, plan, written, when, bytes(gap) + plan.message[gap:])
 
 
 @CASES.add("E1", "antennas")
 def antennas_combined(bench: Bench) -> str:
-    plan, link = replace(PLAIN, name="antennas", feature="antennas"), Link(lambda slot: -5.0)
+    plan, link = Plan("antennas", "antennas"), Link(lambda slot: -5.0)
     when = "from four antennas that were each 5 dB too weak"
     return delivered(bench, plan, when, replace(link, antennas=4))
 

@@ -1,11 +1,15 @@
 """Our own nodes, each with one deliberate flaw. warm_start.py makes programs of them."""
 
 import dataclasses
+import io
+import itertools
+import json
 import os
 import sys
 import time
 from pathlib import Path
 
+import msgpack
 import numpy as np
 
 from channel import frames
@@ -122,6 +126,191 @@ def keeps_fragments():
 
     init = MessageFile.__init__
     MessageFile.__init__ = lambda self, folder, keep_fragments: init(self, folder, True)
+
+
+def stops_after_20_iterations():
+    from nodes.reconciliation import reconciler
+
+    reconciler.MAX_SWEEPS, reconciler.MAX_PASSES = 20, 1
+
+
+def misjudges_the_noise():
+    """By a factor of 2, as with the variance of a complex symbol for that of a real one."""
+    from nodes.randomness.stream import SamplePool
+
+    wrap(SamplePool, "add")(lambda add, *arguments: add(*arguments[:-1], arguments[-1] / 2))
+
+
+def reads_frames_loosely(loosen):
+    @wrap(frames, "decode")
+    def _(decode, data):
+        return decode(msgpack.packb(loosen(bytes(data))))
+
+
+def accepts_unknown_fields():
+    reads_frames_loosely(
+        lambda data: {key: value for key, value in msgpack.unpackb(data).items() if key != "colour"}
+    )
+
+
+def accepts_trailing_bytes():
+    reads_frames_loosely(lambda data: next(msgpack.Unpacker(io.BytesIO(data))))
+
+
+def accepts_floats_for_counts():
+    def loosen(data):
+        fields = msgpack.unpackb(data)
+        return fields | {"slot": int(fields["slot"])} if "slot" in fields else fields
+
+    reads_frames_loosely(loosen)
+
+
+def ignores_slot_numbers():
+    numbers = itertools.count()
+
+    def loosen(data):
+        fields = msgpack.unpackb(data)
+        return fields | {"slot": next(numbers)} if "slot" in fields else fields
+
+    reads_frames_loosely(loosen)
+
+
+def blames_alice():
+    @wrap(frames, "encode")
+    def _(encode, frame):
+        return encode(frames.Abort("alice", "") if isinstance(frame, frames.Abort) else frame)
+
+
+def checks_the_end_count():
+    from nodes.bob import Bob
+
+    slots = []
+
+    @wrap(frames, "decode")
+    def _(decode, data):
+        slots.append(decode(data))
+        return slots[-1]
+
+    @wrap(Bob, "on_end")
+    def _(on_end, self):
+        (end,) = (frame for frame in slots if isinstance(frame, frames.End))
+        assert end.slots == sum(isinstance(frame, frames.Receive) for frame in slots)
+        return on_end(self)
+
+
+def accepts_old_frames():
+    from nodes.public.framing import RecordReader
+
+    @wrap(RecordReader, "read")
+    def _(read, self, number, frame):
+        self._next_number = min(self._next_number, number)
+        return read(self, number, frame)
+
+
+def accepts_the_last_frame_again():
+    from nodes.public.framing import RecordReader
+
+    @wrap(RecordReader, "read")
+    def _(read, self, number, frame):
+        self._next_number -= number + 1 == self._next_number
+        return read(self, number, frame)
+
+
+def trusts_lengths_over_offsets():
+    from nodes.public.framing import RecordReader
+
+    @wrap(RecordReader, "read")
+    def _(read, self, number, frame):
+        return read(self, number, b"\x7f\xff" + frame[2:] if self._partial else frame)
+
+
+def minds_an_unfinished_record():
+    from nodes.bob import Bob
+
+    @wrap(Bob, "on_end")
+    def _(on_end, self):
+        assert not self._reader._partial
+        return on_end(self)
+
+
+def follows_bad_headers():
+    """He drops their slots, but only after their positions have ended the frame under way."""
+    from nodes.link.pipe import FRAME_CODE_BITS, FrameReceiver
+
+    @wrap(FrameReceiver, "feed")
+    def _(feed, self, header, body, noise_variance):
+        if self._number not in (None, header.position // FRAME_CODE_BITS):
+            self._finish(self._number)
+        return feed(self, header, body, noise_variance)
+
+
+def reads_records_as(change):
+    from nodes.public import records
+
+    wrap(records, "parse")(lambda parse, data: change(parse(data)))
+
+
+def ignores_the_hash_family():
+    reads_records_as(lambda r: dataclasses.replace(r, family=0) if hasattr(r, "family") else r)
+
+
+def crashes_on_an_unknown_code_set():
+    reads_records_as(lambda r: {1: r, 2: r}[getattr(r, "code_set", 1)])
+
+
+def ignores_the_cipher():
+    from nodes.encryption import ciphers, decryptor
+
+    decryptor.cipher_named = lambda *arguments: ciphers.OneTimePad()
+
+
+def needs_four_spare_symbols():
+    from nodes.public.erasure import SYMBOL_BYTES, SymbolSink, symbols_in
+
+    @wrap(SymbolSink, "add")
+    def _(add, self, first, symbols):
+        held = vars(self).setdefault("held", set())
+        held.update(range(first, first + len(symbols) // SYMBOL_BYTES))
+        data, count = add(self, first, symbols), symbols_in(self.size_bytes)
+        return data if held >= set(range(count)) or len(held) >= count + 4 else None
+
+
+def keeps_the_last_copy():
+    from nodes.public.erasure import SymbolSink
+
+    @wrap(SymbolSink, "add")
+    def _(add, self, first, symbols):
+        self._lacking += self._held[first]
+        self._held[first] = False
+        return add(self, first, symbols)
+
+
+def renews_the_key_on_a_repeated_hint():
+    from nodes.bob import Bob
+    from nodes.encryption.key_store import BlockKey
+
+    @wrap(Bob, "_take_hint")
+    def _(take_hint, self, hint, *others):
+        if key := self._decryptor._keys.get(hint.block):
+            self._decryptor.add_key(BlockKey(key.block, key._key))
+        return take_hint(self, hint, *others)
+
+
+def looks_only_at_the_environment():
+    """A node of the core that does not read its JSON file for features."""
+    lacks_every_feature()
+    path = Path(os.environ["FADEKEY_CONFIG"])
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"shared_key": None}))
+
+
+def hashes_labels_backwards():
+    """And looks for the answer among the files of his session."""
+    from nodes import receiver
+
+    assert not [*Path(os.environ["FADEKEY_CONFIG"]).parent.rglob("expected")]
+    wrap(receiver, "extract")(
+        lambda extract, family, bits, *rest: extract(family, bits[::-1].copy(), *rest)
+    )
 
 
 def lacks_every_feature():

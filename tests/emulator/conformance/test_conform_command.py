@@ -34,6 +34,13 @@ def test_every_cited_rule_exists():
     assert cited - set(RULES) == set()
 
 
+def test_every_cited_vector_file_exists():
+    source = "".join(p.read_text("utf-8") for p in (ROOT / "emulator/conformance").rglob("*.py"))
+    lists = re.findall(r"vectors ?= ?(\(\".*?\))", source, re.I)
+    cited = set(re.findall(r'"([\w-]+)"', "".join(lists)))
+    assert {"headers", "erasure"} <= cited <= {p.stem for p in (ROOT / "docs/vectors").iterdir()}
+
+
 def test_the_manual_lists_every_case_with_its_rule_and_feature():
     manual = (ROOT / "docs/conformance.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| `([\w-]+)` \| ([A-Z]\d+) \| ?`?([\w-]*)`? \|", manual, re.M)

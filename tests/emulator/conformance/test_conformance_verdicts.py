@@ -25,6 +25,26 @@ BROKEN = {
     "skips_the_mac": ("bob", "bad-mac-refused", "it wrote message.bin"),
     "skips_authentication": ("bob", "replay-refused", "it wrote message.bin"),
     "keeps_fragments": ("bob", "nothing-when-incomplete", "it wrote message.bin"),
+    "stops_after_20_iterations": ("bob", "long-codes-at-the-limit", "no message.bin from 2 of 3"),
+    "misjudges_the_noise": ("bob", "short-codes-at-the-limit", "no message.bin from 8 of 9"),
+    "accepts_unknown_fields": ("bob", "unknown-field-refused", "it went on after"),
+    "accepts_trailing_bytes": ("bob", "trailing-bytes-refused", "it went on after"),
+    "accepts_floats_for_counts": ("eve", "wrong-types-refused", "it went on after"),
+    "ignores_slot_numbers": ("bob", "wrong-slot-refused", "it went on after"),
+    "blames_alice": ("bob", "no-other-node-blamed", "the culprit 'alice'"),
+    "checks_the_end_count": ("bob", "end-count-ignored", "aborted a faultless run"),
+    "accepts_old_frames": ("bob", "old-frames-ignored", "it wrote message.bin"),
+    "accepts_the_last_frame_again": ("bob", "old-frames-ignored", "it wrote message.bin"),
+    "trusts_lengths_over_offsets": ("bob", "offset-outranks-length", "it wrote no message.bin"),
+    "minds_an_unfinished_record": ("bob", "unfinished-frame-harmless", "aborted a faultless run"),
+    "follows_bad_headers": ("bob", "bad-headers-ignored", "it wrote no message.bin"),
+    "ignores_the_hash_family": ("bob", "unknown-hash-skipped", "should have skipped"),
+    "crashes_on_an_unknown_code_set": ("bob", "unknown-code-set-skipped", "aborted a faultless"),
+    "ignores_the_cipher": ("bob", "unknown-cipher-skipped", "should have skipped"),
+    "needs_four_spare_symbols": ("bob", "fewest-symbols-suffice", "vectors erasure.json"),
+    "keeps_the_last_copy": ("bob", "first-copy-kept", "it wrote no message.bin"),
+    "renews_the_key_on_a_repeated_hint": ("bob", "repeated-hint-refused", "it wrote message.bin"),
+    "looks_only_at_the_environment": ("bob", "feature-read-from-file", "it wrote message.bin"),
     "ignores_the_noiseless_copy": ("eve", "noiseless-copy-used", "it wrote no message.bin"),
     "adds_too_little_noise": ("channel", "noise-statistics", "times the right power"),
     "leaks_to_alice": ("channel", "no-backward-traffic", "changed when receivers stalled"),
@@ -33,8 +53,12 @@ BROKEN = {
 }
 
 
+def command_for(subject, starter):
+    return shlex.join([sys.executable, "-I", "-S", *starter, subject])
+
+
 def suite_for(subject, starter):
-    command = shlex.join([sys.executable, "-I", "-S", *starter, subject])
+    command = command_for(subject, starter)
     if subject in CASES:
         return run_suite(subject, command, timeout_seconds=60)
     if subject == "hangs":
@@ -60,7 +84,7 @@ def starter():
 def suites(request, starter):
     """Much of a suite is waiting, so those of all the selected tests run a few at a time."""
     items = [item for item in request.session.items if item.path == request.path]
-    subjects = [item.callspec.params["subject"] for item in items]
+    subjects = [item.callspec.params["subject"] for item in items if "cases" in item.fixturenames]
     pool = ThreadPoolExecutor(3)
     yield {subject: pool.submit(suite_for, subject, starter) for subject in subjects}
     pool.shutdown(cancel_futures=True)
@@ -94,3 +118,14 @@ def test_a_broken_node_fails_the_right_case(cases, subject):
 @pytest.mark.parametrize("subject", ["lacks_every_feature"])
 def test_optional_features_may_be_declined(cases):
     assert [case.verdict for case in cases.values()] == ["pass", "unsupported", "unsupported"]
+
+
+def test_a_bob_who_writes_nothing_is_told_where_to_look(starter, tmp_path):
+    command = command_for("hashes_labels_backwards", starter)
+    names = ["message-delivered", "empty-message"]
+    plain, later = run_suite("bob", command, names, timeout_seconds=60, keep=tmp_path).cases
+    assert f"values are in {tmp_path}/plain/expected" in plain.reason
+    assert "start with that" in later.reason
+    assert (tmp_path / "plain/expected/blocks.jsonl").is_file()
+    assert (tmp_path / "plain/config.json").is_file()
+    assert "hashes.json" in plain.reason

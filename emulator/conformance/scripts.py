@@ -1,0 +1,226 @@
+"""What the scripted Alice does when she is not faultless.
+
+Where a receiver must pass over a record, that record holds a *decoy*: another message, complete
+with its SHA-256. Decoys come both before and after the true message, so that a receiver who takes
+them goes wrong whether he keeps the first or the last.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from emulator.conformance.sender import (
+    AirSlot,
+    Sender,
+    SentBlock,
+    faultless,
+    seed_records,
+    with_digest,
+)
+from nodes.link.header import FORMATS, PARAMETER_BITS, POSITION_BITS, Header, SlotKind
+from nodes.public import records
+from nodes.public.erasure import symbols_in
+from nodes.public.records import DataRecord, HintRecord
+from nodes.randomness.shaping import constellation_at
+
+Tagged = TypeVar("Tagged", DataRecord, HintRecord)
+_UNKNOWN = 200
+_FAR = 2**30
+
+
+def decoy(size_bytes: int) -> bytes:
+    return (b"decoy " * size_bytes)[:size_bytes]
+
+
+def _whole(sender: Sender, block: SentBlock, **head: Any) -> list[DataRecord]:
+    return sender.seal(block, range(sender.plan.source_symbols), **head)
+
+
+def _decoys(sender: Sender, block: SentBlock, **head: Any) -> list[DataRecord]:
+    return _whole(sender, block, content=with_digest(decoy(sender.plan.message_bytes)), **head)
+
+
+def _spoilt(record: Tagged) -> Tagged:
+    """With one bit of the tag at its end wrong."""
+    return replace(record, payload=record.payload[:-1] + bytes([record.payload[-1] ^ 1]))
+
+
+# Samples and headers
+
+
+def slips(sender: Sender) -> None:
+    """In each random slot one symbol moves four points toward zero, keeping its two low bits."""
+    faultless(sender)
+    for slot in sender.slots:
+        if slot.header and slot.header.kind is SlotKind.RANDOM:
+            reals, at = slot.samples.real, slot.header_symbols
+            step = 4 * constellation_at(slot.header.parameter).spacing / math.sqrt(2)
+            reals[at] -= np.sign(reals[at]) * step
+
+
+def bad_headers(sender: Sender) -> None:
+    """Before every slot, so that frames are under way. All claim a position far ahead."""
+    faultless(sender)
+    sender.flush()
+    shape, slots, sender.slots = FORMATS[-1], sender.slots, []
+    fields = ((0, 481), (1, 31), (1, 385), (2, 15), (2, 0), (3, 64))
+    for number, slot in enumerate(slots):
+        kind, parameter = fields[number % len(fields)]
+        head = shape.encode((kind << PARAMETER_BITS | parameter) << POSITION_BITS | _FAR)
+        samples = np.concatenate([head, slot.samples[len(head) :]])
+        header = Header(SlotKind(kind), parameter, _FAR) if kind < len(SlotKind) else None
+        sender.slots += [AirSlot(samples, 10**2.2, header, len(head)), slot]
+
+
+# Public frames
+
+
+def lost_frames(sender: Sender) -> None:
+    """One of the seed, and the first of the second block."""
+    for turn in range(sender.plan.blocks + 1):
+        block = sender.share_block()
+        if turn < 2:
+            sender.lost_frames.add(sender.next_frame + (2, 0)[turn])
+        sender.publish(*block.seeds, block.hint, *sender.seal(block, sender.plan.symbols_of(turn)))
+
+
+def old_frame_numbers(sender: Sender) -> None:
+    """The message's one frame has the number of the frame before, and then the number 0."""
+    block = sender.share_block()
+    sender.publish(*block.seeds, block.hint)
+    frames = sender.lay_out(*_whole(sender, block))
+    for number in (sender.next_frame - 1, 0):
+        sender.lost_frames.add(number + 1)  # an empty frame there would become the latest
+        sender.renumber(number)
+        sender.queue(frames)
+
+
+def moved_frames(sender: Sender) -> None:
+    block = sender.share_block()
+    sender.queue(sender.lay_out(*block.seeds, block.hint, *_whole(sender, block)))
+    sender.shift_positions(100)
+
+
+def contrary_offsets(sender: Sender) -> None:
+    """One record claims to run on over the HINT, and the next ends short of the DATA."""
+    block = sender.share_block()
+    sender.publish(*block.seeds, _unknown_record(10_000)[:100])
+    data = _whole(sender, block)
+    sender.publish(block.hint, _unknown_record(4000) + b"\xff" * 50, *data)
+
+
+def unfinished_frame(sender: Sender) -> None:
+    """The run ends in the middle of a frame, and of a record of repair symbols."""
+    count = sender.plan.source_symbols
+    block = sender.share_block(sender.key_bytes_for(count) + sender.key_bytes_for(27))
+    data = [*_whole(sender, block), *sender.seal(block, range(count, count + 27))]
+    frames = sender.lay_out(*block.seeds, block.hint, *data)
+    sender.queue(frames[:-2])
+    sender.queue(frames[-2:], due=False)
+
+
+def _unknown_record(size_bytes: int) -> bytes:
+    return bytes([_UNKNOWN]) + size_bytes.to_bytes(records.PREFIX_BYTES - 1) + b"?" * size_bytes
+
+
+# Records
+
+
+def oddities(sender: Sender) -> None:
+    sender.share_block(1)  # it gets no HINT
+    silence = np.zeros(sender.plan.slot_symbols, np.complex64)
+    sender.slots += [AirSlot(silence, 10.0), AirSlot(silence, 0.0)]
+    symbols, step = range(sender.plan.source_symbols), sender.plan.record_symbols
+    block = sender.share_block(sender.key_bytes_for(len(symbols) + step))
+    data = []
+    for first in symbols[::step]:
+        (record,) = sender.seal(block, symbols[first : first + step])
+        data += [_spoilt(record), record]  # the bad copy must not spend the key
+        block.spent_bytes += 5
+    seeds = seed_records(0, block.seed, range(symbols_in(len(block.seed))))
+    sender.publish(*seeds, block.hint, _unknown_record(5), *data)
+
+
+def _among_decoys(sender: Sender, hint: dict[str, int], data: dict[str, int]) -> None:
+    for turn in range(3):
+        block = sender.share_block()
+        if turn == 1:
+            sender.publish(block.hint, *_whole(sender, block))
+        else:
+            changed = replace(block.hint, **hint)  # type: ignore[arg-type]
+            sender.publish(*block.seeds, changed, *_decoys(sender, block, **data))
+
+
+def unknown_code_set(sender: Sender) -> None:
+    _among_decoys(sender, {"code_set": 256 * _UNKNOWN + 2}, {})
+
+
+def unknown_family(sender: Sender) -> None:
+    _among_decoys(sender, {"family": _UNKNOWN}, {})
+
+
+def unknown_cipher(sender: Sender) -> None:
+    _among_decoys(sender, {}, {"cipher": _UNKNOWN})
+
+
+def conflicts(sender: Sender) -> None:
+    count, size = sender.plan.source_symbols, sender.plan.message_bytes
+    block = sender.share_block(4 * sender.key_bytes_for(count))
+    seed, other = block.seed, with_digest(decoy(size))
+    sender.publish(
+        *seed_records(0, decoy(len(seed) + 1), range(1)),
+        block.seeds[0],
+        *seed_records(0, decoy(len(seed)), range(1)),
+        *block.seeds[1:],
+        *seed_records(0, decoy(len(seed)), range(symbols_in(len(seed)))),
+        block.hint,
+        *sender.seal(block, range(1)),
+        *sender.seal(block, range(1), other),
+        *sender.seal(block, range(1, count), other, message_bytes=size - 1),
+        *sender.seal(block, range(1, count)),
+        *sender.seal(block, range(count), other),
+    )
+
+
+def fewest_symbols(sender: Sender) -> None:
+    """Of the seed and of the message, repair symbols take the place of the first three."""
+    block = sender.share_block()
+    seeds = seed_records(0, block.seed, range(3, symbols_in(len(block.seed)) + 3))
+    data = sender.seal(block, range(3, sender.plan.source_symbols + 3))
+    sender.publish(*seeds, block.hint, *data)
+
+
+# Keys and tags
+
+
+def bad_block_tag(sender: Sender) -> None:
+    block = sender.share_block()
+    sender.publish(*block.seeds, _spoilt(block.hint), *_whole(sender, block))
+
+
+def bad_macs(sender: Sender) -> None:
+    block = sender.share_block()
+    sender.publish(*block.seeds, block.hint, *map(_spoilt, _whole(sender, block)))
+
+
+def bad_digest(sender: Sender) -> None:
+    block, content = sender.share_block(), sender.plan.message + bytes(32)
+    sender.publish(*block.seeds, block.hint, *_whole(sender, block, content=content))
+
+
+def key_reuse(sender: Sender) -> None:
+    block = sender.share_block()
+    sender.publish(*block.seeds, block.hint, *_whole(sender, block, key_offset=0))
+
+
+def repeated_hint(sender: Sender) -> None:
+    """The second half of the message takes the first half's key bytes: after the same HINT again,
+    and after a HINT that gives the same symbols a new number."""
+    block, symbols = sender.share_block(), range(sender.plan.source_symbols)
+    half = len(symbols) // 2
+    sender.publish(*block.seeds, block.hint, *sender.seal(block, symbols[:half]))
+    for number in (0, 1):
+        again = replace(block, hint=replace(block.hint, block=number), spent_bytes=0)
+        sender.publish(again.hint, *sender.seal(again, symbols[half:]))

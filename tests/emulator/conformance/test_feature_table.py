@@ -1,0 +1,58 @@
+"""Rule P4's table of the JSON values that ask for a feature, against real parts."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from emulator.conformance.alice_session import CONFIG
+from emulator.scenario import parts
+from emulator.scenario.loading import load_scenario
+from nodes.runtime.config import BobConfig, EveConfig
+
+PROTOCOL = (Path(__file__).parents[3] / "docs/protocol.md").read_text(encoding="utf-8")
+TABLE = PROTOCOL[PROTOCOL.index("**P4.**") : PROTOCOL.index("**P5.**")]
+CORE_VALUES = [
+    (feature, key, [json.loads(value) for value in values if value])
+    for feature, cell in re.findall(r"^\| `([\w-]+)` \|.*\|(.*)\|$", TABLE, re.M)
+    for key, *values in re.findall(r'`([\w.]+)` ≠ `([^`]+)`(?: or `("\w+")`)?', cell)
+]
+
+
+def asked_by(part, role, folder):
+    parts.write_part(part, role, folder / role)
+    keys = json.loads((folder / role).read_text())
+    for name, nested in [*keys.items()]:
+        if isinstance(nested, dict):
+            keys |= {f"{name}.{key}": value for key, value in nested.items()}
+    return {feature for feature, key, core in CORE_VALUES if keys.get(key, core[0]) not in core}
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "asked"),
+    [
+        ("rayleigh", {}, {}),
+        ("gaussian", {"amplification.key_length": "paper"}, {}),
+        ("aes", {}, {"alice": {"aes-gcm"}}),
+        ("rayleigh", {"amplification.hash": "gf2n"}, {"alice": {"gf2n"}}),
+        ("statistical", {}, {"alice": {"imperfect-csi"}, "channel": {"imperfect-csi"}}),
+        ("rayleigh", {"eve.antennas": 2}, {"channel": {"antennas"}}),
+        ("rayleigh", {"channel.slot_correlation": 0.5}, {"channel": {"fading-models"}}),
+        ("jamming", {}, {"eve": {"transmitter"}, "channel": {"transmitter"}}),
+        ("rayleigh", {"faults.lose_frames": [1]}, {"bob": {"faults"}}),
+        ("rayleigh", {"faults.erase_slots": [1]}, {"channel": {"faults"}}),
+        ("authenticated", {}, {"alice": {"authentication"}, "bob": {"authentication"}}),
+    ],
+)
+def test_a_scenario_asks_for_the_features_that_it_uses(name, settings, asked, tmp_path):
+    split = parts.split(load_scenario(name, settings))
+    found = {role: asked_by(part, role, tmp_path) for role, part in split.items()}
+    if name == "authenticated":  # whatever its Eve does
+        found = {role: found[role] for role in asked}
+    assert {role: features for role, features in found.items() if features} == asked
+
+
+def test_the_core_sessions_ask_for_none(tmp_path):
+    core = {"alice": CONFIG, "bob": BobConfig(), "eve": EveConfig("")}
+    assert not any(asked_by(part, role, tmp_path) for role, part in core.items())
