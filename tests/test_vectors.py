@@ -24,7 +24,7 @@ from nodes.link.header import FORMATS, Header, SlotKind, encode_header
 from nodes.link.loading import Loading
 from nodes.link.whitening import interleaver, scrambler
 from nodes.public import framing, records
-from nodes.public.authentication import frame_tag
+from nodes.public.authentication import block_statement, frame_tag
 from nodes.public.erasure import SymbolSource
 from nodes.randomness.block import Span
 from nodes.randomness.shaping import MAX_LEVEL, constellation_at
@@ -332,6 +332,28 @@ def authentication_cases():
             "frame": number,
             "key": SecretStream("example", "authentication", offset + 32 * number).read(32).hex(),
             "tag": frame_tag(shared, number, framing.lay_out([], True)[0]).hex(),
+        }
+
+
+@vector("bindings", "U5")
+def binding_cases():
+    """The BIND `record` of a toy block, with `spans` of [level, symbols], and what it tags."""
+    shared, spans = SharedKey("example", None, 1_001), [[160, 3], [480, 2]]
+    indices = np.array([17, 0, 35, 1772, 3545], np.uint16)
+    for number, start in ((0, 0), (70_000, 2**33 + 5)):
+        hint = records.HintRecord(7, 2, start, 0, 0, 300, b"")
+        statement = block_statement(hint, indices, spans)
+        yield {
+            "secret": shared.secret,
+            "offset_bytes": shared.offset_bytes,
+            "key_number": number,
+            "hint_head": hint.head().hex(),
+            "spans": spans,
+            "indices": indices.tolist(),
+            "tagged": statement.hex(),
+            "record": records.pack(
+                records.BindRecord(number, frame_tag(shared, number, statement))
+            ).hex(),
         }
 
 

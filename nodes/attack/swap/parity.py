@@ -45,7 +45,8 @@ def word_with_syndrome(code: Code, syndrome: Bits, rng: np.random.Generator) -> 
         total = np.zeros_like(words[0])
         total[:, 0] = wanted[row] << 7
         for column, shift in code.rows[row]:
-            total ^= np.roll(words[column], -shift, axis=0)
+            total[: code.lift - shift] ^= words[column, shift:]
+            total[code.lift - shift :] ^= words[column, :shift]
         return total
 
     for row, column in reversed(solved):

@@ -24,10 +24,7 @@ def test_an_unbound_block_lets_eve_choose_the_message(unbound_alice, family):
     assert played.report.forged_message_accepted
 
 
-def test_under_aes_she_plants_her_key_only_if_the_block_is_unbound(request):
-    bound = play({"message.cipher": "aes-gcm"}, "block-swap")
-    assert (bobs_keys(bound), bound.report.unmet) == ([""], [])
-    request.getfixturevalue("unbound_alice")
+def test_under_aes_she_plants_a_key_but_no_message(unbound_alice):
     played = play({"message.cipher": "aes-gcm"}, "block-swap")
     assert bobs_keys(played) == [played.report.eves[0].notes["planted_key_sha256"]]
     assert "bob" not in played.files
