@@ -1,5 +1,6 @@
 """One run, from a scenario to its folder and report."""
 
+import contextlib
 import os
 import sys
 import tempfile
@@ -7,10 +8,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from emulator.errors import RunError
+from emulator.errors import InputError, RunError
 from emulator.launch.compilation import ensure_compiled
 from emulator.launch.launcher import Progress, launch
 from emulator.launch.preparation import prepare, release
+from emulator.notebook import report as notebook
+from emulator.notebook.progress import Progress as NotebookProgress
 from emulator.results import folder as run_folder
 from emulator.results.compile_report import compile_report
 from emulator.results.record import RunRecord
@@ -23,17 +26,47 @@ def run(
     scenario: str | os.PathLike[str],
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
-) -> Report:
+) -> notebook.Report:
     """Run a scenario file or a bundled scenario through real processes, and return its report.
 
     `overrides` maps dotted keys to values, as `--set` does. The run's folder is `out`; with none,
     it is not kept. Bad input raises `InputError`. A failed process gives the outcome `failed`.
+
+    >>> report = fadekey.run("rayleigh", {"seed": 2, "channel.bob_snr_db": 25})
+    >>> report.outcome, report.leaked_key_bits, report.eve_recovered_bits
+    ('delivered', 0, 0)
     """
     resolved = load_scenario(scenario, overrides)
-    if out is not None:
-        return execute(resolved, Path(out))[0]
-    with tempfile.TemporaryDirectory(prefix="fadekey-run-") as folder:
-        return execute(resolved, Path(folder))[0]
+    with contextlib.ExitStack() as stack:
+        bar = stack.enter_context(NotebookProgress(f"Running {resolved.name}"))
+        if out is None:
+            out = stack.enter_context(tempfile.TemporaryDirectory(prefix="fadekey-run-"))
+        report, folder = execute(
+            resolved,
+            Path(out),
+            lambda share, slots: bar.update(share, f"{slots:,} slots"),
+            bar.notify,
+        )
+        return notebook.with_folder(report, resolved, folder)
+
+
+def load(path: str | os.PathLike[str]) -> notebook.Report:
+    """The report of a stored run, from its folder or its `report.json`.
+
+    >>> report = fadekey.run("rayleigh", out="first")
+    >>> fadekey.load("first") == report
+    True
+    """
+    from emulator.launch.hosts import gather
+
+    folder = Path(path)
+    if folder.name == "report.json" and not folder.is_dir():
+        folder = folder.parent
+    if os.path.isfile(folder / "sweep.json"):
+        raise InputError(f"{folder} holds a sweep, which `fadekey.load_sweep` opens")
+    if not os.path.isfile(folder / "scenario.toml"):
+        raise InputError(f"{folder} is not a run's folder: it has no scenario.toml")
+    return notebook.with_folder(*gather(folder), folder)
 
 
 def execute(

@@ -16,7 +16,7 @@ def command(
     ] = None,
     settings: Settings = None,
     seeds: Annotated[
-        int, typer.Option(metavar="N", help="Runs a point, with seeds from the scenario's up.")
+        int, typer.Option(metavar="N", help="Runs per point, with seeds from the scenario's up.")
     ] = 1,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The sweep's folder. Default: under runs/.")
@@ -32,15 +32,34 @@ def command(
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to wait for a scheduler or a worker.")
     ] = 20,
+    plot: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Plot this column too. May be repeated."),
+    ] = None,
 ) -> None:
     """Run a scenario over a grid of settings and seeds.
 
     Writes results.csv and a plot. A sweep has at most 10,000 runs, and the same command resumes
     one that was interrupted. Exit status: the highest of any run's, or 2 for bad input.
     """
+    from emulator.errors import printable
+    from emulator.notebook.progress import Progress
     from emulator.sweep.grid import build_grid
-    from emulator.sweep.sweeping import Venue, sweep
+    from emulator.sweep.sweeping import carry_out
+    from emulator.sweep.table import check_column
+    from emulator.sweep.venue import Venue
 
     venue = Venue(scheduler, jobs, wait)
     venue.check()
-    raise typer.Exit(sweep(build_grid(scenario, vary or (), settings or (), seeds), out, venue))
+    for column in plot or ():
+        check_column(column)
+    grid = build_grid(scenario, vary or (), settings or (), seeds)
+    ending = carry_out(grid, out, venue, Progress("").notify, plot or ())
+    *others, last = map(str, ending.files)
+    for line in (
+        ending.tally(),
+        *ending.remarks(),
+        f"Results are in {', '.join(others)} and {last}",
+    ):
+        print(printable(line))
+    raise typer.Exit(max(ending.statuses))

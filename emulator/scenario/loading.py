@@ -36,8 +36,8 @@ def load_scenario(
     Paths become absolute. Whether their files can be read is for `inputs` to check.
     """
     path = _locate(os.fspath(source))
-    own = _anchored(dict(_flatten(_read(path))), path.absolute().parent)
-    changes = _anchored(dict(_flatten(_plain(overrides or {}))), Path.cwd())
+    own = _anchored(dict(flatten(_read(path))), path.absolute().parent)
+    changes = _anchored(dict(flatten(plain(overrides or {}))), Path.cwd())
     name = os.fsencode(path.stem).decode(errors="replace")
     values = {"name": name, **own, **changes}
     values = {key: value for key, value in values.items() if value is not None}
@@ -92,8 +92,8 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"scenario {path} nests more than {MAX_NESTING} deep") from None
     except ValueError as error:
         raise InputError(f"scenario {path} is not valid TOML: {error}") from None
-    document = _plain(document)
-    for key, value in _flatten(document) if decoded.guessed else ():
+    document = plain(document)
+    for key, value in flatten(document) if decoded.guessed else ():
         if (
             key not in ("name", "description")
             and not json.dumps(value, ensure_ascii=False).isascii()
@@ -105,14 +105,14 @@ def _read(path: Path) -> dict[str, Any]:
     return document
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
+def plain(value: Any, depth: int = 0) -> Any:
     """The value in JSON's types, which is what a role's part is written in."""
     if depth > MAX_NESTING:
         raise InputError(f"the scenario nests more than {MAX_NESTING} deep")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+        return {str(key): plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, depth + 1) for item in value]
+        return [plain(item, depth + 1) for item in value]
     if hasattr(value, "tolist"):  # numpy's scalars and arrays
         return value.tolist()
     if value is None or isinstance(value, bool | int | float):
@@ -123,7 +123,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
     return text
 
 
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Dotted keys in lower case. The entries of a free-form table keep their case."""
     seen = set()
     for name, value in table.items():
@@ -137,7 +137,7 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
         elif isinstance(value, Mapping) and (key in TABLE_KEYS or key not in KEYS):
             if not value and not any(f"{each}.".startswith(f"{key}.") for each in KEYS):
                 raise InputError(messages.unknown_key(key))
-            yield from _flatten(value, f"{key}.")
+            yield from flatten(value, f"{key}.")
         elif key in KEYS:
             yield key, value
         else:

@@ -1,15 +1,19 @@
-"""From `--vary` and `--seeds` to a list of checked runs."""
+"""From the keys to vary and the number of seeds to a list of checked runs."""
 
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from emulator.errors import InputError
 from emulator.scenario import inputs
-from emulator.scenario.loading import load_scenario, parse_setting
+from emulator.scenario.loading import flatten, load_scenario, parse_setting, plain
 from emulator.scenario.messages import shown, unknown_key
 from emulator.scenario.schema import KEYS, TABLE_KEYS, Scenario
 
@@ -35,19 +39,43 @@ class Grid:
 
 
 def build_grid(source: str, varied: Sequence[str], settings: Sequence[str], seeds: int) -> Grid:
-    """`varied` and `settings` are as typed. Every point is checked, and the files that it names."""
-    fixed = {_canonical(key): value for key, value in map(parse_setting, settings)}
+    """From `--vary` and `--set` as they were typed."""
+    return _grid(source, map(parse_axis, varied), dict(map(parse_setting, settings)), seeds)
+
+
+def grid_from_values(
+    source: str | os.PathLike[str],
+    varied: Mapping[str, Iterable[Any]],
+    overrides: Mapping[str, Any],
+    seeds: int,
+) -> Grid:
+    if not isinstance(varied, Mapping):
+        raise InputError(f"what to vary must be a dict of keys and values, not {shown(varied)}")
+    if not isinstance(seeds, numbers.Integral):
+        raise InputError(f"seeds is a count, not {shown(seeds)}; to pick them, vary the key `seed`")
+    axes = [_axis(str(key), values) for key, values in varied.items()]
+    return _grid(source, axes, overrides, int(seeds))
+
+
+def _grid(
+    source: str | os.PathLike[str],
+    varied: Iterable[tuple[str, list[Any]]],
+    overrides: Mapping[str, Any],
+    seeds: int,
+) -> Grid:
+    """Every point is checked, and the files that it names."""
+    fixed = dict(flatten(plain(overrides)))
     axes: dict[str, list[Any]] = {}
-    for key, values in map(parse_axis, varied):
+    for key, values in varied:
         if key in axes or key in fixed:
-            raise InputError(f"{key} is varied, so it cannot be given again with --vary or --set")
+            raise InputError(f"{key} is varied, so it cannot be given again")
         axes[key] = values
     if seeds < 1:
-        raise InputError(f"--seeds cannot be {seeds}: it must be at least 1")
+        raise InputError(f"the number of seeds cannot be {seeds}: it must be at least 1")
     if not axes and seeds == 1:
-        raise InputError("nothing to sweep: give --vary KEY=V1,V2... or --seeds N")
+        raise InputError("nothing to sweep: vary a key (--vary) or give several seeds (--seeds)")
     if "seed" in axes and seeds > 1:
-        raise InputError("give the seeds with --vary seed=... or with --seeds, not both")
+        raise InputError("vary the key `seed` or give a number of seeds, not both")
     if (count := seeds * math.prod(map(len, axes.values()))) > MAX_RUNS:
         raise InputError(f"this sweep has {count:,} runs, and the limit is {MAX_RUNS:,}")
     keys = [key for key in axes if key != "seed"]
@@ -79,17 +107,26 @@ def parse_axis(text: str) -> tuple[str, list[Any]]:
     if not equals:
         raise InputError(f"--vary {shown(text)} is not of the form KEY=V1,V2...")
     key = _canonical(key)
+    pieces = _split(listed, key)
+    if not all(pieces):
+        raise InputError(f"--vary {key} has an empty value")
+    return _axis(key, [parse_setting(f"{key}={piece}")[1] for piece in pieces])
+
+
+def _axis(key: str, listed: Iterable[Any]) -> tuple[str, list[Any]]:
+    key = _canonical(key)
     if key not in KEYS and not key.startswith(tuple(f"{table}." for table in TABLE_KEYS)):
         raise InputError(unknown_key(key))
+    if isinstance(listed, str | bytes | Mapping) or not np.iterable(listed):
+        raise InputError(f"{key} needs a list of values to vary over, not {shown(listed)}")
     values: dict[str, Any] = {}
-    for piece in _split(listed, key):
-        if not piece:
-            raise InputError(f"--vary {key} has an empty value")
-        value = parse_setting(f"{key}={piece}")[1]
+    for value in map(plain, itertools.islice(listed, MAX_RUNS + 1)):
         identity = repr(int(value) if isinstance(value, float) and value.is_integer() else value)
         if identity in values:
-            raise InputError(f"--vary {key} has {shown(value)} twice")
+            raise InputError(f"the values of {key} have {shown(value)} twice")
         values[identity] = value
+    if not 1 <= len(values) <= MAX_RUNS:
+        raise InputError(f"{key} needs from 1 to {MAX_RUNS:,} values to vary over")
     return key, list(values.values())
 
 

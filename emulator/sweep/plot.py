@@ -1,4 +1,4 @@
-"""Secure throughput against one varied key, with a line and a panel for the others."""
+"""A column of a sweep against one varied key, with a line and a panel for the others."""
 
 import math
 import textwrap
@@ -11,15 +11,17 @@ import matplotlib
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from scipy.special import stdtrit
 
-from emulator.errors import printable
+from emulator.errors import InputError, printable
 from emulator.files import replacing
+from emulator.notebook.figure import Figure
+from emulator.results.one_off import NOTABLE_SHARE
+from emulator.scenario.messages import shown as quoted
 from emulator.sweep.grid import is_number, value_text
-from emulator.sweep.table import Row
+from emulator.sweep.table import MAIN_COLUMN, Row, check_column
 
 MAX_PANELS = 12
 MAX_LINES = 16
@@ -27,6 +29,17 @@ _MAX_TICKS = 30
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#444444")
 _MARKERS = "os^Dvph"
 _STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+_BESIDE_THEORY = (MAIN_COLUMN, "audit_targeted_throughput", "audit_secure_throughput")
+_REFERENCES = {
+    "theory_secrecy_capacity": ("secrecy capacity", "--", "_"),
+    "secrecy_capacity": ("secrecy capacity of\nthese slots at power 1", "-.", "_"),
+    "paper_throughput": ("the paper,\nwith ideal codes", ":", "x"),
+}
+"""Each column's label, its kind of line, and its marker where points are not joined."""
+_SHARED = "0.25"
+
+Points = dict[float, list[Row]]
+"""The runs at each place along x."""
 
 
 def mean_and_margin(values: Sequence[float]) -> tuple[float, float]:
@@ -38,72 +51,137 @@ def mean_and_margin(values: Sequence[float]) -> tuple[float, float]:
     return float(np.mean(values)), float(stdtrit(count - 1, 0.975) * error)
 
 
-def write_plot(path: Path, keys: Sequence[str], rows: Sequence[Row]) -> None:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+def write_plot(
+    path: Path, keys: Sequence[str], rows: Sequence[Row], column: str = MAIN_COLUMN
+) -> None:
+    with matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # such as a letter of the user's that the font lacks
-        figure = draw(keys, rows)
+        figure = draw(keys, rows, column)
         with replacing(path) as draft:
             figure.savefig(draft, format="png", dpi=140)
 
 
-def draw(keys: Sequence[str], rows: Sequence[Row]) -> Figure:
-    """Along x goes the first key with several numbers, or else the first with several values."""
+@matplotlib.rc_context(_STYLE)
+def draw(
+    keys: Sequence[str], rows: Sequence[Row], column: str = MAIN_COLUMN, x_key: str | None = None
+) -> Figure:
+    """By default x is the first key with several numbers, or else the first with several values."""
+    if not rows:
+        raise InputError("the sweep has no finished run to plot")
+    numbers = (bool, int, float, type(None))
+    check_column(column, [n for n in rows[0] if all(isinstance(r.get(n), numbers) for r in rows)])
+    if x_key is not None and x_key not in (*keys, "seed"):
+        raise InputError(f"x must be one of {', '.join([*keys, 'seed'])}, not {quoted(x_key)}")
     changing = [key for key in keys if len(_grouped(rows, [key])) > 1] or list(keys) or ["name"]
-    x_key = next((key for key in changing if _is_numeric(rows, key)), changing[0])
-    others = [key for key in changing if key != x_key]
+    x_key = x_key or next((key for key in changing if _is_numeric(rows, key)), changing[0])
+    others = [key for key in changing if key != x_key and key in keys]
     lines, panels = list(_grouped(rows, others[:1])), _grouped(rows, others[1:])
     shown = list(panels)[:MAX_PANELS]
     columns = len(shown) if len(shown) < 4 else 2 if len(shown) == 4 else 3
     tiers = math.ceil(len(shown) / columns)
     figure = Figure(figsize=(4.5 + 3.5 * columns, 1.8 + 3.2 * tiers), layout="constrained")
     styles = {name: _style(i, len(lines)) for i, name in enumerate(lines[:MAX_LINES])}
+    joined = _is_numeric(rows, x_key)
+    references = _references(rows) if column in _BESIDE_THEORY else []
     first = None
     for index, title in enumerate(shown):
         panel = figure.add_subplot(tiers, columns, index + 1, sharey=first)
         first = first or panel
         places = _lay_out_x(panel, rows, x_key)
+        curves = []
         for order, (name, line) in enumerate(_grouped(panels[title], others[:1]).items()):
             if name in styles:
-                shift = 0.4 * ((order + 0.5) / len(styles) - 0.5)
-                numeric = _is_numeric(rows, x_key)
-                _draw_line(panel, line, x_key, places, None if numeric else shift, styles[name])
+                shift = 0 if joined else 0.4 * ((order + 0.5) / len(styles) - 0.5)
+                points = {places[x] + shift: at for (x,), at in _grouped(line, [x_key]).items()}
+                curves.append((dict(sorted(points.items())), styles[name]))
+                _draw_measured(panel, *curves[-1], column, joined)
+        for reference in references:
+            _draw_reference(panel, curves, reference, joined and len(places) > 1)
         named = (f"{key} = {_label(text)}" for key, text in zip(others[1:], title, strict=True))
         panel.set_title("\n".join(map(printable, named)), fontsize=10)
         panel.grid(color="0.9")
         if index % columns == 0:
-            panel.set_ylabel("secure throughput\n(message bits a channel use)")
+            main = "secure throughput\n(message bits per channel use)"
+            panel.set_ylabel(main if column == MAIN_COLUMN else printable(column))
     assert first
-    first.set_ylim(bottom=-0.03 * first.get_ylim()[1])
-    if others:
-        handles = [Line2D([], [], **style) for style in styles.values()]
-        labels = [_label(name[0]) for name in styles]
-        figure.legend(handles, labels, title=others[0], loc="outside right center", frameon=False)
+    if column in _BESIDE_THEORY:
+        first.set_ylim(bottom=-0.03 * first.get_ylim()[1])
+    _add_legend(figure, others[0] if others else "", styles, references, joined and len(places) > 1)
     names = {row["name"] for row in rows}
     figure.suptitle(_label(names.pop(), 60) if len(names) == 1 else "Sweep", fontweight="bold")
-    note = _note(rows, keys, cut=len(panels) > MAX_PANELS or len(lines) > MAX_LINES)
+    cut = len(panels) > MAX_PANELS or len(lines) > MAX_LINES
+    note = _note(rows, [x_key, *others], column, cut)
     figure.supxlabel(textwrap.fill(note, 70 + 35 * columns), fontsize=8.5, color="0.3")
     return figure
 
 
-def _draw_line(
-    panel: Axes,
-    rows: Sequence[Row],
-    x_key: str,
-    places: dict[str, float],
-    shift: float | None,
-    style: dict[str, Any],
+def _references(rows: Sequence[Row]) -> list[str]:
+    """Theory's capacity if it covers every run, or else that of the slots which the runs saw."""
+    covered = all(row.get("theory_secrecy_capacity") is not None for row in rows)
+    wanted = ("theory_secrecy_capacity" if covered else "secrecy_capacity", "paper_throughput")
+    return [column for column in wanted if not math.isnan(_values(rows, column)[0])]
+
+
+def _values(rows: Sequence[Row], column: str) -> list[float]:
+    """Those of the runs that did not fail, or one NaN if they have none."""
+    ran = (row.get(column) for row in rows if row["outcome"] != "failed")
+    return [float(value) for value in ran if value is not None] or [math.nan]
+
+
+def _draw_measured(
+    panel: Axes, points: Points, style: dict[str, Any], column: str, joined: bool
 ) -> None:
-    """Numbers are joined by a line. Categories are not, and are moved aside by `shift`."""
-    points = []
-    for (text,), seeds in _grouped(rows, [x_key]).items():
-        ran = [row for row in seeds if row["outcome"] != "failed"]
-        values = [row["secure_throughput"] for row in ran] or [math.nan]
-        points.append(
-            (places[text] + (shift or 0), *mean_and_margin(values), any(map(_leaks, ran)))
-        )
-    x, means, margins, leaky = map(np.array, zip(*sorted(points), strict=True))
-    panel.errorbar(x, means, margins, capsize=3, linestyle="-" if shift is None else "", **style)
+    x = np.array(list(points))
+    means, margins = np.transpose([mean_and_margin(_values(at, column)) for at in points.values()])
+    leaky = [any(map(_leaks, at)) for at in points.values()]
+    panel.errorbar(x, means, margins, capsize=3, linestyle="-" if joined else "", **style)
     panel.plot(x[leaky], means[leaky], linestyle="", markerfacecolor="white", zorder=3, **style)
+
+
+def _draw_reference(
+    panel: Axes, curves: Sequence[tuple[Points, dict[str, Any]]], column: str, joined: bool
+) -> None:
+    """In each line's colour, or once in grey if it is the same for all of them."""
+    means = [[np.mean(_values(at, column)) for at in points.values()] for points, _ in curves]
+    shared = all(
+        len(m) == len(means[0]) and np.allclose(m, means[0], equal_nan=True) for m in means
+    )
+    for (points, style), values in zip(
+        curves[:1] if shared and joined else curves, means, strict=False
+    ):
+        look = _reference_style(column, joined, _SHARED if shared else style["color"])
+        if joined and np.isnan(values).any():  # a point with no neighbour would not show
+            look["marker"] = _REFERENCES[column][2]
+        panel.plot(list(points), values, gid=column, zorder=1.8, **look)
+
+
+def _reference_style(column: str, joined: bool, colour: Any = _SHARED) -> dict[str, Any]:
+    _, dashes, marker = _REFERENCES[column]
+    if joined:
+        return {"color": colour, "linestyle": dashes, "linewidth": 1.3}
+    return {
+        "color": colour,
+        "linestyle": "",
+        "marker": marker,
+        "markersize": 14 if marker == "_" else 6,
+    }
+
+
+def _add_legend(
+    figure: Figure,
+    key: str,
+    styles: dict[tuple[str, ...], dict[str, Any]],
+    references: Sequence[str],
+    joined: bool,
+) -> None:
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    labels = [_label(name[0]) if name else "measured" for name in styles]
+    handles += [Line2D([], [], **_reference_style(column, joined)) for column in references]
+    labels += [_REFERENCES[column][0] for column in references]
+    if key or references:
+        figure.legend(
+            handles, labels, title=printable(key), loc="outside right center", frameon=False
+        )
 
 
 def _lay_out_x(panel: Axes, rows: Sequence[Row], key: str) -> dict[str, float]:
@@ -128,17 +206,25 @@ def _lay_out_x(panel: Axes, rows: Sequence[Row], key: str) -> dict[str, float]:
     return {text: float(value) for text, value in values.items()}
 
 
-def _note(rows: Sequence[Row], keys: Sequence[str], cut: bool) -> str:
+def _note(rows: Sequence[Row], keys: Sequence[str], column: str, cut: bool) -> str:
     seeds = max(map(len, _grouped(rows, keys).values()))
     notes = [f"Means of {seeds} seeds, with 95% confidence intervals (Student's t)."]
     if seeds == 1:
-        notes = ["One seed a point, so there are no confidence intervals."]
+        notes = ["One seed per point, so there are no confidence intervals."]
     failed = sum(row["outcome"] == "failed" for row in rows)
-    if undelivered := sum(row["outcome"] != "delivered" for row in rows) - failed:
+    undelivered = sum(row["outcome"] != "delivered" for row in rows) - failed
+    if undelivered and column in (MAIN_COLUMN, "message_bits"):
         notes.append(f"Runs that did not deliver count as 0 ({undelivered} of {len(rows)}).")
     if failed:
         notes.append(f"Failed runs are left out ({failed} of {len(rows)}).")
-    if any(_leaks(row) for row in rows if row["outcome"] != "failed"):
+    if math.isnan(_values(rows, column)[0]):
+        notes.append("No run has a value in this column.")
+    one_off = max(_values(rows, "one_off_share"))
+    if column == MAIN_COLUMN and one_off > NOTABLE_SHARE:
+        notes.append(
+            f"One-off costs took up to {one_off:.0%} of the air time: longer messages do better."
+        )
+    if any(map(_leaks, rows)):
         notes.append("Hollow: some key was not provably secret.")
     if cut:
         notes.append(f"At most {MAX_PANELS} panels of {MAX_LINES} lines are drawn.")
@@ -157,7 +243,7 @@ def _is_numeric(rows: Sequence[Row], key: str) -> bool:
 
 
 def _leaks(row: Row) -> bool:
-    return bool(row["leaked_key_bits"])
+    return row["outcome"] != "failed" and bool(row["leaked_key_bits"])
 
 
 def _style(index: int, count: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import functools
 import hashlib
 import json
 import os
@@ -16,9 +17,10 @@ from emulator.errors import InputError
 from emulator.files import safe_stem, write_text
 from emulator.results.folder import write_report
 from emulator.results.report import Report
-from emulator.scenario.loading import to_toml
-from emulator.sweep.grid import Grid, Run
+from emulator.scenario.loading import load_scenario, to_toml
+from emulator.sweep.grid import MAX_RUNS, Grid, Run
 from emulator.sweep.shipment import Shipment, relocated
+from emulator.sweep.table import MAIN_COLUMN, NUMERIC_COLUMNS
 
 FORMAT = 1
 MANIFEST, TABLE, PLOT, RUNS = "sweep.json", "results.csv", "throughput.png", "runs"
@@ -63,7 +65,10 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
             _lock(handle, folder)
             _check_owner(folder, manifest)
             write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
-            for place, names in (("", (MANIFEST, TABLE, PLOT)), (f"{RUNS}/*/", ("*",))):
+            for place, names in (
+                ("", (MANIFEST, TABLE, PLOT, "plot-*.png")),
+                (f"{RUNS}/*/", ("*",)),
+            ):
                 for draft in (d for name in names for d in folder.glob(f"{place}.[0-9]*.{name}")):
                     draft.unlink()  # of a sweep that was killed
         except OSError as error:
@@ -73,7 +78,7 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
 
 def save_run(folder: Path, run: Run, report: Report) -> None:
     """The report comes last, and marks the run as finished."""
-    home = _home(folder, run)
+    home = _home(folder, run.number)
     home.mkdir(parents=True, exist_ok=True)
     write_text(home / "scenario.toml", to_toml(run.scenario))
     write_report(home, report)
@@ -81,14 +86,55 @@ def save_run(folder: Path, run: Run, report: Report) -> None:
 
 def saved_report(folder: Path, run: Run) -> Report | None:
     """None if the run has not finished, or its report is damaged."""
+    return _report_in(_home(folder, run.number))
+
+
+def read_sweep(folder: Path) -> tuple[list[str], list[tuple[Run, Report]]]:
+    """The varied keys and the finished runs of a sweep by any version."""
+    path = folder / MANIFEST
+    finished = []
     try:
-        return Report.model_validate_json((_home(folder, run) / "report.json").read_bytes())
+        manifest = json.loads(path.read_bytes())
+        if manifest["format"] != FORMAT or not 0 < manifest["runs"] <= MAX_RUNS:
+            raise ValueError
+        for number in range(1, manifest["runs"] + 1):
+            home = _home(folder, number)
+            if report := _report_in(home):
+                scenario = load_scenario(home / "scenario.toml")
+                values = scenario.model_dump(mode="json")
+                settings = {
+                    key: functools.reduce(dict.get, key.split(".", 2), values)
+                    for key in manifest["varied"]
+                }
+                finished.append((Run(number, settings, scenario), report))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path} is not a sweep's manifest of format {FORMAT}") from None
+    return manifest["varied"], finished
+
+
+def plot_name(column: str) -> str:
+    return PLOT if column == MAIN_COLUMN else f"plot-{column}.png"
+
+
+def remove_plots(folder: Path) -> None:
+    """They would outlive the rows that they show."""
+    for column in NUMERIC_COLUMNS:
+        (folder / plot_name(column)).unlink(missing_ok=True)
+
+
+def _report_in(home: Path) -> Report | None:
+    try:
+        return Report.model_validate_json((home / "report.json").read_bytes())
     except (FileNotFoundError, ValidationError):
         return None
 
 
-def _home(folder: Path, run: Run) -> Path:
-    return folder / RUNS / f"{run.number:05}"
+def _home(folder: Path, number: int) -> Path:
+    return folder / RUNS / f"{number:05}"
 
 
 def _lock(handle: int, folder: Path) -> None:

@@ -1,38 +1,82 @@
-"""A whole sweep, from the command's words to its table and plot."""
+"""A whole sweep, from its grid to its table and plot."""
 
 import contextlib
-import sys
 import time
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
+from typing import Protocol
 
-from emulator.errors import RunError, printable
+from emulator.errors import RunError
 from emulator.files import write_text
 from emulator.results.report import Report
 from emulator.results.summary import headline
 from emulator.sweep import store
+from emulator.sweep.advice import OneOffCosts
 from emulator.sweep.grid import Grid, Run, describe
 from emulator.sweep.interruption import only_once
+from emulator.sweep.rows import Rows
 from emulator.sweep.shipment import Shipment
-from emulator.sweep.table import Row, row_for, to_csv
+from emulator.sweep.table import MAIN_COLUMN, Row, row_for, to_csv
 from emulator.sweep.venue import Venue, reports_from
 
 
-def sweep(grid: Grid, out: Path | None, venue: Venue) -> int:
-    """Make the runs that the folder lacks, and return the highest exit status of any run."""
+class Notify(Protocol):
+    def __call__(self, news: str, share: float | None = None) -> None:
+        """`share` is the part of the runs that is done, if that has changed."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    rows: Rows
+    statuses: Counter[int]
+    """The number of runs with each exit status."""
+    files: list[Path]
+
+    def tally(self) -> str:
+        outcomes = Counter(row["outcome"] for row in self.rows)
+        return f"Runs: {', '.join(f'{count} {outcome}' for outcome, count in outcomes.items())}."
+
+    def remarks(self) -> list[str]:
+        """What a reader of the rows must not miss."""
+        remarks = []
+        if failed := [row for row in self.rows if row["outcome"] == "failed"]:
+            remarks.append(
+                f"Run {failed[0]['run']} is the first that failed: {failed[0]['reason']}."
+            )
+        if unmet := self.statuses[1]:
+            remarks.append(f"The scenario's expectation did not hold in {unmet} of the runs.")
+        return [*remarks, self.rows.advice] if self.rows.advice else remarks
+
+
+def carry_out(
+    grid: Grid,
+    out: Path | None,
+    venue: Venue,
+    notify: Notify,
+    columns: Sequence[str] = (),
+    kept: bool = True,
+) -> Ending:
+    """Make the runs that the folder lacks. If it is to be `kept`, plot throughput and `columns`."""
     shipment = Shipment(run.scenario for run in grid.runs)
     manifest = store.manifest_for(grid, shipment)
     folder = out or store.default_folder(manifest)
     rows: dict[int, Row] = {}
     statuses: Counter[int] = Counter()
+    costs = OneOffCosts()
 
     def take(run: Run, report: Report) -> None:
         rows[run.number] = row_for(run, report)
         statuses[report.exit_status] += 1
+        costs.add(run.scenario, report)
 
-    def kept() -> str:
-        return f"{len(rows)} of {len(grid.runs)} runs are in {folder}, and the same command resumes"
+    def so_far() -> str:
+        done = f"{len(rows)} of {len(grid.runs)} runs"
+        if not kept:
+            return f"{done} had finished; give `out` to keep them and to resume"
+        return f"{done} are in {folder}, and the same command resumes"
 
     with only_once(), store.claimed(folder, manifest):
         for run in grid.runs:
@@ -40,34 +84,33 @@ def sweep(grid: Grid, out: Path | None, venue: Venue) -> int:
                 take(run, report)
         missing = [run for run in grid.runs if run.number not in rows]
         if missing:
-            (folder / store.PLOT).unlink(missing_ok=True)
+            store.remove_plots(folder)
         if rows:
-            _notify(f"Resuming: {len(rows)} of {len(grid.runs)} runs are already in {folder}")
+            notify(f"Resuming: {len(rows)} of {len(grid.runs)} runs are already in {folder}")
         try:
-            with contextlib.closing(reports_from(venue, missing, shipment, _notify)) as reports:
+            with contextlib.closing(reports_from(venue, missing, shipment, notify)) as reports:
                 started = time.monotonic()
                 for count, (run, report) in enumerate(reports, 1):
                     store.save_run(folder, run, report)
                     take(run, report)
                     left = (time.monotonic() - started) / count * (len(missing) - count)
-                    _notify(f"[{len(rows)}/{len(grid.runs)}] {_news(run, report, left)}")
+                    news = f"[{len(rows)}/{len(grid.runs)}] {_news(run, report, left)}"
+                    notify(news, len(rows) / len(grid.runs))
         except KeyboardInterrupt:
-            raise KeyboardInterrupt(kept()) from None
+            raise KeyboardInterrupt(so_far()) from None
         except RunError as error:
-            raise RunError(f"{error}; {kept()}") from None
+            raise RunError(f"{error}; {so_far()}") from None
         finally:
-            in_order = [rows[number] for number in sorted(rows)]
+            in_order = Rows((rows[number] for number in sorted(rows)), grid.keys, costs.advice())
             if in_order:
                 write_text(folder / store.TABLE, to_csv(in_order))
-        from emulator.sweep.plot import write_plot
+        files = [folder / store.TABLE]
+        for column in dict.fromkeys([MAIN_COLUMN, *columns] if kept else []):
+            from emulator.sweep.plot import write_plot
 
-        write_plot(folder / store.PLOT, grid.keys, in_order)
-    outcomes = Counter(row["outcome"] for row in in_order)
-    print(f"Runs: {', '.join(f'{count} {outcome}' for outcome, count in outcomes.items())}.")
-    if statuses[1]:
-        print(f"The scenario's expectation did not hold in {statuses[1]} of them.")
-    print(printable(f"Results are in {folder / store.TABLE} and {folder / store.PLOT}"))
-    return max(statuses)
+            files.append(folder / store.plot_name(column))
+            write_plot(files[-1], grid.keys, in_order, column)
+    return Ending(in_order, statuses, files)
 
 
 def _news(run: Run, report: Report, seconds_left: float) -> str:
@@ -76,7 +119,3 @@ def _news(run: Run, report: Report, seconds_left: float) -> str:
         result = f"Failed: {report.reason}"
     left = f" (about {timedelta(seconds=round(seconds_left))} left)" if seconds_left else ""
     return f"{describe({**run.settings, 'seed': run.scenario.seed})}: {result}{left}"
-
-
-def _notify(text: str) -> None:
-    print(printable(text), file=sys.stderr)

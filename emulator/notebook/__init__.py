@@ -1,0 +1,1 @@
+"""Results as a Python session wants them: tables, figures, and progress in a notebook."""

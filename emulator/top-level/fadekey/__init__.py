@@ -1,0 +1,75 @@
+"""Information-theoretic key agreement over fading radio links.
+
+>>> import fadekey
+>>> fadekey.key_length(13, 7, symbols=204_800)
+345552
+
+Each name is imported when it is first used, so `import fadekey` itself takes no time.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from emulator import __version__ as __version__
+from emulator.errors import InputError, RunError
+
+_HOMES = {
+    "Attack": "nodes.attack",
+    "Block": "nodes.attack",
+    "Report": "emulator.notebook.report",
+    "Rows": "emulator.sweep.rows",
+    "Scheme": "nodes.reconciliation",
+    "Slot": "nodes.attack",
+    "Transmission": "nodes.attack",
+    "key_length": "emulator.theory",
+    "load": "emulator.running",
+    "load_sweep": "emulator.sweep.calls",
+    "load_trace": "emulator.traces",
+    "run": "emulator.running",
+    "scheme_for": "nodes.reconciliation",
+    "sweep": "emulator.sweep.calls",
+    "theory": "emulator",
+    "toeplitz_hash": "nodes.amplification",
+}
+
+__all__ = [
+    "Attack",
+    "Block",
+    "InputError",
+    "Report",
+    "Rows",
+    "RunError",
+    "Scheme",
+    "Slot",
+    "Transmission",
+    "key_length",
+    "load",
+    "load_sweep",
+    "load_trace",
+    "run",
+    "scheme_for",
+    "sweep",
+    "theory",
+    "toeplitz_hash",
+]
+
+if _typing.TYPE_CHECKING:
+    from emulator import theory
+    from emulator.notebook.report import Report
+    from emulator.running import load, run
+    from emulator.sweep.calls import load_sweep, sweep
+    from emulator.sweep.rows import Rows
+    from emulator.theory import key_length
+    from emulator.traces import load_trace
+    from nodes.amplification import toeplitz_hash
+    from nodes.attack import Attack, Block, Slot, Transmission
+    from nodes.reconciliation import Scheme, scheme_for
+else:  # hidden from type checkers, so that they catch a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_importlib.import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
