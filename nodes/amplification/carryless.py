@@ -1,232 +1,173 @@
-"""Exact products of a binary Toeplitz matrix and a vector, by carry-less Karatsuba.
+"""Arithmetic in GF(2^64) for kernels, on rows of eight elements.
 
-Bits are packed into 64-bit words, which are polynomials over GF(2). The matrix is then a Toeplitz
-matrix of words, and each entry of the result is a 128-bit polynomial, kept as (low, high) words.
+An element is a uint64 whose bit k is its coefficient of x^k, modulo x^64 + x^4 + x^3 + x + 1.
+Products use the processor's carry-less multiplier (PCLMULQDQ or its wider forms on x86, PMULL on
+ARM), or shifts where it has none. The results are the same. Loads and stores check no bounds.
 """
 
-from functools import lru_cache
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-from nodes.runtime.jit import kernel
+ROW = 8
+MODULUS = 1 << 64 | 0b11011
 
-_STRIP_WORDS = 8  # rows that one pass of the multiplier loop keeps in registers
+_WORD = ir.IntType(64)
+_ROW = ir.VectorType(_WORD, ROW)
+_WORDS = types.uint64[::1]
 
-
-def toeplitz_product(
-    diagonals: NDArray[np.uint8], bits: NDArray[np.uint8], *, portable: bool = False
-) -> NDArray[np.uint8]:
-    """y[i] = XOR_j diagonals[i − j + n − 1]·bits[j], for n ≥ 1 bits and n + m − 1 diagonals.
-
-    Returns uint8[m]. `portable` takes the path of CPUs that have no carry-less multiplier.
-    """
-    out_bits = diagonals.size - bits.size + 1
-    rows, columns = -(-out_bits // 64) + 1, -(-bits.size // 64)
-    leaf, size = _tiling(rows, columns)
-    rows, columns = rows + -rows % size, columns + -columns % size
-    vector = _pack(bits, 0, columns)
-    # The offset puts y[0] on a word boundary. Word 0 only lines the tiles up.
-    matrix = _pack(diagonals, 64 + 64 * columns - bits.size + 1, rows + columns + 1)
-    product = np.zeros(2 * rows, np.uint64)
-    for row in range(0, rows, size):
-        for column in range(0, columns, size):
-            first = row + columns - column - size
-            product[2 * row : 2 * (row + size)] ^= _square_product(
-                matrix[first : first + 2 * size], vector[column : column + size], leaf, portable
-            )
-    words = (product[2::2] ^ product[1:-1:2]).astype("<u8", copy=False)
-    return np.unpackbits(words.view(np.uint8), count=out_bits, bitorder="little")
-
-
-def _pack(bits: NDArray[np.uint8], offset_bits: int, words: int) -> NDArray[np.uint64]:
-    padded = np.zeros(64 * words, np.uint8)
-    padded[offset_bits : offset_bits + bits.size] = bits
-    return np.packbits(padded, bitorder="little").view("<u8").astype(np.uint64, copy=False)
-
-
-@lru_cache(maxsize=64)
-def _tiling(rows: int, columns: int) -> tuple[int, int]:
-    """The cheapest (leaf, leaf·2^depth), in words, of square tiles that cover the matrix."""
-
-    def cost(leaf: int, depth: int) -> int:
-        size = leaf << depth
-        tiles = -(-rows // size) * -(-columns // size)
-        return tiles * (3**depth * leaf * (leaf + 64) + 20_000)
-
-    leaves, depths = range(_STRIP_WORDS, 65, _STRIP_WORDS), range(columns.bit_length())
-    _, leaf, depth = min((cost(leaf, depth), leaf, depth) for leaf in leaves for depth in depths)
-    return leaf, leaf << depth
-
-
-def _multiplier_words(context: Any) -> int:
-    """Words in the widest carry-less multiplier of the CPU that is compiled for, or 0."""
-    features = set(context.codegen().magic_tuple()[2].split(","))
-    if not {"+pclmul", "+sse2"} <= features:
-        return 0
-    if not {"+vpclmulqdq", "+avx2"} <= features:
-        return 2
-    return 8 if "+avx512f" in features and "-evex512" not in features else 4
+Terms = list[tuple[Any, Any]]
+"""(row, factor) pairs of LLVM values."""
 
 
 @intrinsic
-def _has_multiplier(typing_context: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.get_constant(types.boolean, _multiplier_words(context) > 0)
-
-    return types.boolean(), generate
-
-
-@intrinsic
-def _multiply_strip(typing_context: Any, out: Any, matrix: Any, vector: Any, row: Any) -> Any:
-    """Entries `row` to `row` + 7 of `_square_product`, by PCLMULQDQ."""
+def add_row(typing_context: Any, rows: Any, target: Any, source: Any) -> Any:
+    """rows[target:target + 8] += rows[source:source + 8]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        width = _multiplier_words(context)
-        if not width:  # never reached, but it must compile
-            return context.get_dummy_value()
-        out, matrix, vector = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
-        )
-        row, word, byte = arguments[3], ir.IntType(64), ir.IntType(8)
-        register = ir.VectorType(word, width)
-        multiply = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(register, [register, register, byte]),
-            "llvm.x86.pclmulqdq" + (f".{64 * width}" if width > 2 else ""),
-        )
-
-        def at(array: Any, index: Any, offset: int, words: int) -> Any:
-            address = builder.gep(array.data, [builder.add(index, word(offset))])
-            return builder.bitcast(address, ir.VectorType(word, words).as_pointer())
-
-        def pick(first: Any, second: Any, lanes: list[int]) -> Any:
-            mask = ir.VectorType(ir.IntType(32), len(lanes))(lanes)
-            return builder.shuffle_vector(first, second, mask)
-
-        # The instruction multiplies either the even or the odd words of a register.
-        sums = {
-            start: [cgutils.alloca_once_value(builder, register(None)) for _ in range(2)]
-            for start in range(0, _STRIP_WORDS, width)
-        }
-        with cgutils.for_range(builder, vector.nitems) as loop:
-            factor = builder.load(at(vector, loop.index, 0, 1), align=8)
-            factor = pick(factor, factor, [0] * width)
-            diagonal = builder.sub(builder.add(row, vector.nitems), loop.index)
-            for start, pair in sums.items():
-                entries = builder.load(at(matrix, diagonal, start, width), align=8)
-                for odd, total in enumerate(pair):
-                    term = builder.call(multiply, [entries, factor, byte(odd)])
-                    builder.store(builder.xor(builder.load(total), term), total)
-        order = [k + lane for k in range(0, width, 2) for lane in (0, 1, width, width + 1)]
-        for start, (even, odd) in sums.items():
-            entries = pick(builder.load(even), builder.load(odd), order)
-            builder.store(entries, at(out, builder.add(row, row), 2 * start, 2 * width), align=8)
+        rows, target, source = _unwrap(context, builder, signature, arguments)
+        _add_to(builder, rows, target, _load(builder, rows, source))
         return context.get_dummy_value()
 
-    return types.void(out, matrix, vector, types.int64), generate
+    return types.void(_WORDS, types.int64, types.int64), generate
 
 
-@kernel()
-def _xor(out: NDArray[np.uint64], first: NDArray[np.uint64], second: NDArray[np.uint64]) -> None:
-    for i in range(out.size):
-        out[i] = first[i] ^ second[i]
+def _product_adder(count: int) -> Any:
+    def add(
+        typing_context: Any, out: Any, target: Any, rows: Any, source: Any, factors: Any, first: Any
+    ) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            out, target, rows, source, factors, first = _unwrap(
+                context, builder, signature, arguments
+            )
+            terms = [
+                (
+                    _load(builder, rows, builder.add(source, _WORD(k))),
+                    builder.load(builder.gep(factors, [builder.add(first, _WORD(k))])),
+                )
+                for k in range(count)
+            ]
+            multiply = multiplier_for(*context.codegen().magic_tuple())
+            _add_to(builder, out, target, multiply(builder, terms))
+            return context.get_dummy_value()
+
+        return types.void(*[_WORDS, types.int64] * 3), generate
+
+    return intrinsic(add)
 
 
-@kernel()
-def _add(out: NDArray[np.uint64], term: NDArray[np.uint64]) -> None:
-    for i in range(out.size):
-        out[i] ^= term[i]
+add_multiple = _product_adder(1)
+"""(out, target, rows, source, factors, first): out[target + i] += factors[first]·rows[source + i]
+for i < 8."""
+add_correlation = _product_adder(ROW)
+"""The same with Σ_k factors[first + k]·rows[source + i + k], for k < 8."""
 
 
-@kernel()
-def _copy(out: NDArray[np.uint64], source: NDArray[np.uint64]) -> None:
-    for i in range(out.size):
-        out[i] = source[i]
+def multiplier_for(triple: str, cpu: str, features: str) -> Callable[[Any, Terms], Any]:
+    """What emits the row Σ row·factor for this target."""
+    has = set(features.split(","))
+    if triple.startswith(("aarch64", "arm64")) and ("+aes" in has or cpu.startswith("apple")):
+        return lambda builder, terms: _by_instruction(builder, terms, 2, _pmull)
+    if not {"+pclmul", "+sse2"} <= has:
+        return _by_shifts
+    width = 2
+    if {"+vpclmulqdq", "+avx2"} <= has:
+        width = 8 if "+avx512f" in has and "-evex512" not in has else 4
+    return lambda builder, terms: _by_instruction(builder, terms, width, _pclmul)
 
 
-@kernel()
-def _multiply_portably(
-    out: NDArray[np.uint64], matrix: NDArray[np.uint64], vector: NDArray[np.uint64]
-) -> None:
-    """All of a small `_square_product`, by Horner's rule on four bits of the vector at a time."""
-    size, span = vector.size, 4 * vector.size
-    multiples = np.zeros(16 * span, np.uint64)  # the matrix times each polynomial of degree < 4
-    for k in range(2 * size):
-        multiples[span + 2 * k] = matrix[k]
-    for factor in range(2, 16):
-        multiple, half = multiples[factor * span :][:span], multiples[factor // 2 * span :]
-        for k in range(0, span, 2):
-            multiple[k] = half[k] << np.uint64(1)
-            multiple[k + 1] = half[k + 1] << np.uint64(1) | half[k] >> np.uint64(63)
-        if factor % 2:
-            _add(multiple, multiples[span:])
-    for k in range(2 * size):
-        out[k] = 0
-    for shift in range(60, -1, -4):
-        for k in range(0, 2 * size, 2):
-            out[k + 1] = out[k + 1] << np.uint64(4) | out[k] >> np.uint64(60)
-            out[k] <<= np.uint64(4)
-        for j in range(size):
-            nibble = np.int64(vector[j] >> np.uint64(shift) & np.uint64(15))
-            _add(out, multiples[nibble * span + 2 * (size - j) :])
+def _pclmul(builder: Any, words: Any, factor: Any, odd: int) -> Any:
+    """The 128-bit products of the even words, or of the odd ones."""
+    width, byte = words.type.count, ir.IntType(8)
+    name = "llvm.x86.pclmulqdq" + (f".{64 * width}" if width > 2 else "")
+    kind = ir.FunctionType(words.type, [words.type, words.type, byte])
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, [words, _splat(builder, factor, width), byte(odd)])
 
 
-@kernel()
-def _square_product(
-    matrix: NDArray[np.uint64], vector: NDArray[np.uint64], leaf: int, portable: bool
-) -> NDArray[np.uint64]:
-    """out[i] = Σ_j matrix[i − j + n]·vector[j], for n = leaf·2^depth; uint64[2n].
+def _pmull(builder: Any, words: Any, factor: Any, odd: int) -> Any:
+    kind = ir.FunctionType(ir.VectorType(ir.IntType(8), 16), [_WORD, _WORD])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.aarch64.neon.pmull64")
+    product = builder.call(function, [builder.extract_element(words, _WORD(odd)), factor])
+    return builder.bitcast(product, words.type)
 
-    Three products of half the size make one:
 
-        [T1 T0] [v0]   [T1(v0 + v1) + (T0 + T1)v1]
-        [T2 T1] [v1] = [T1(v0 + v1) + (T1 + T2)v0]
+def _by_instruction(builder: Any, terms: Terms, width: int, multiply: Callable[..., Any]) -> Any:
+    pieces = []
+    for start in range(0, ROW, width):
+        sums = [ir.VectorType(_WORD, width)(None)] * 2
+        for row, factor in terms:
+            words = _pick(builder, row, row, range(start, start + width))
+            sums = [builder.xor(sums[odd], multiply(builder, words, factor, odd)) for odd in (0, 1)]
+        low, high = (
+            _pick(builder, *sums, [k + j for k in range(half, width, 2) for j in (0, width)])
+            for half in (0, 1)
+        )
+        pieces.append(_reduce(builder, low, high))
+    while len(pieces) > 1:
+        first, second, *rest = pieces
+        pieces = [*rest, _pick(builder, first, second, range(2 * first.type.count))]
+    return pieces[0]
 
-    numba cannot cache recursion, so the stack is explicit: the product of size n that is under
-    way lives in matrices[2n:4n], vectors[n:2n] and results[2n:4n].
-    """
-    size = vector.size
-    matrices, results = np.zeros(4 * size, np.uint64), np.zeros(4 * size, np.uint64)
-    vectors = np.zeros(2 * size, np.uint64)
-    _copy(matrices[2 * size :], matrix)
-    _copy(vectors[size:], vector)
-    steps = np.zeros(64, np.uint64)
-    n, depth = size, 0
-    while depth >= 0:
-        t, v, out = matrices[2 * n : 4 * n], vectors[n : 2 * n], results[2 * n : 4 * n]
-        half, step = n // 2, steps[depth]
-        half_t, half_v, half_out = matrices[n : 2 * n], vectors[half:n], results[n : 2 * n]
-        if n == leaf:
-            if portable or not _has_multiplier():  # type: ignore[call-arg]
-                _multiply_portably(out, t, v)
-            else:
-                for row in range(0, n, _STRIP_WORDS):
-                    _multiply_strip(out, t, v, row)  # type: ignore[call-arg]
-        elif step == 0:
-            _copy(half_t, t[half:])
-            _xor(half_v, v, v[half:])
-        elif step == 1:
-            _copy(out[:n], half_out)
-            _copy(out[n:], half_out)
-            _xor(half_t, t, t[half:])
-            _copy(half_v, v[half:])
-        elif step == 2:
-            _add(out[:n], half_out)
-            _xor(half_t, t[half:], t[n:])
-            _copy(half_v, v)
-        else:
-            _add(out[n:], half_out)
-        if n == leaf or step == 3:
-            steps[depth] = 0
-            n, depth = 2 * n, depth - 1
-        else:
-            steps[depth] += np.uint64(1)
-            n, depth = half, depth + 1
-    return results[2 * size :]
+
+def _reduce(builder: Any, low: Any, high: Any) -> Any:
+    """low + high·x^64, by x^64 = (1 + x)(1 + x³). `high` has 63 bits."""
+
+    def shifted(shift: Any, words: Any, bits: int) -> Any:
+        return shift(words, words.type([bits] * words.type.count))
+
+    overflow = shifted(builder.lshr, builder.xor(high, shifted(builder.lshr, high, 1)), 60)
+    high = builder.xor(high, overflow)
+    for bits in (1, 3):
+        high = builder.xor(high, shifted(builder.shl, high, bits))
+    return builder.xor(low, high)
+
+
+def _by_shifts(builder: Any, terms: Terms) -> Any:
+    """Horner's rule on the factors' bits."""
+    total = cgutils.alloca_once(builder, _ROW)
+    builder.store(_ROW(None), total)
+    with cgutils.for_range(builder, _WORD(64)) as loop:
+        words = builder.load(total)
+        carry = builder.and_(builder.ashr(words, _ROW([63] * ROW)), _ROW([MODULUS % 2**64] * ROW))
+        words = builder.xor(builder.add(words, words), carry)
+        for row, factor in terms:
+            chosen = builder.ashr(builder.shl(factor, loop.index), _WORD(63))
+            words = builder.xor(words, builder.and_(row, _splat(builder, chosen, ROW)))
+        builder.store(words, total)
+    return builder.load(total)
+
+
+def _unwrap(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """The arguments, with each array as a pointer to its data."""
+    return [
+        context.make_array(kind)(context, builder, value).data if kind == _WORDS else value
+        for kind, value in zip(signature.args, arguments, strict=True)
+    ]
+
+
+def _address(builder: Any, words: Any, start: Any) -> Any:
+    return builder.bitcast(builder.gep(words, [start]), _ROW.as_pointer())
+
+
+def _load(builder: Any, words: Any, start: Any) -> Any:
+    return builder.load(_address(builder, words, start), align=8)
+
+
+def _add_to(builder: Any, words: Any, start: Any, row: Any) -> None:
+    total = builder.xor(_load(builder, words, start), row)
+    builder.store(total, _address(builder, words, start), align=8)
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    mask = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _splat(builder: Any, word: Any, width: int) -> Any:
+    first = builder.insert_element(ir.VectorType(_WORD, width)(None), word, _WORD(0))
+    return _pick(builder, first, first, [0] * width)

@@ -8,7 +8,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nodes.amplification.carryless import toeplitz_product
+from nodes.amplification.circulant import circulant_product
+from nodes.runtime.jit import kernel
 
 
 class Family(IntEnum):
@@ -33,7 +34,10 @@ def toeplitz_hash(bits: ArrayLike, seed: ArrayLike, out_bits: int) -> NDArray[np
         raise ValueError(
             f"hashing {bits.size} bits to {out_bits} needs a seed of {needed} bits, not {seed.size}"
         )
-    return toeplitz_product(np.roll(seed, bits.size - 1), bits)
+    if not out_bits:
+        return np.zeros(0, np.uint8)
+    key = circulant_product(_packed(seed), needed, _packed(bits), bits.size, 0, int(out_bits))
+    return np.unpackbits(np.frombuffer(key, np.uint8), count=out_bits)
 
 
 def seed_bytes(family: Family, in_bits: int, out_bits: int) -> int:
@@ -58,29 +62,66 @@ def extract(family: Family, bits: ArrayLike, seed: bytes, out_bits: int) -> byte
             f"hashing {bits.size} bits to {out_bits} needs a seed of {needed} bytes, "
             f"not {len(seed)}"
         )
-    factor = np.unpackbits(
-        np.frombuffer(seed, np.uint8), count=_seed_bits(family, bits.size, out_bits)
-    )
-    hash_bits = toeplitz_hash if family == Family.TOEPLITZ else _field_hash
-    return np.packbits(hash_bits(bits, factor, out_bits)).tobytes()
+    if not out_bits:
+        return b""
+    seed, seed_bits, out_bits = bytes(seed), _seed_bits(family, bits.size, out_bits), int(out_bits)
+    if family == Family.TOEPLITZ:
+        return circulant_product(seed, seed_bits, _packed(bits), bits.size, 0, out_bits)
+    return _field_hash(bits, seed, seed_bits, out_bits)
 
 
-def label_bits(indices: NDArray[np.uint16], width: int) -> NDArray[np.uint8]:
+def label_bits(
+    indices: NDArray[np.uint16], width: ArrayLike, counts: ArrayLike | None = None
+) -> NDArray[np.uint8]:
     """The `width`-bit labels of uint16[k] indices, most significant bit first; uint8[k·width].
+
+    Labels may come in runs, of `counts[r]` labels that have `width[r]` bits.
 
     >>> label_bits(np.array([1, 6], np.uint16), 3)
     array([0, 0, 1, 1, 1, 0], dtype=uint8)
+    >>> label_bits(np.array([1, 6], np.uint16), [2, 3], [1, 1])
+    array([0, 1, 1, 1, 0], dtype=uint8)
     """
-    if not 1 <= width <= 16:
-        raise ValueError(f"a label has 1 to 16 bits, not {width}")
-    if indices.size and (indices.min() < 0 or int(indices.max()) >> width):
-        raise ValueError(f"an index does not fit a label of {width} bits")
-    return _labels(width).take(indices, axis=0).ravel()
+    widths = np.array(width, np.int64, ndmin=1)
+    counts = np.array(len(indices) if counts is None else counts, np.int64, ndmin=1)
+    if counts.shape != widths.shape or (counts < 0).any() or counts.sum() != len(indices):
+        raise ValueError(f"the runs of labels do not make up {len(indices)} indices")
+    if (wrong := widths[(widths < 1) | (widths > 16)]).size:
+        raise ValueError(f"a label has 1 to 16 bits, not {wrong[0]}")
+    labels = np.require(indices, np.uint16, ["C", "W"])
+    total_bits = int(widths @ counts)
+    words = np.empty(total_bits // 32 + 1, np.uint32)
+    misfit = _pack_labels(words, labels, widths, counts)
+    if misfit or (labels is not indices and not np.array_equal(labels, indices)):
+        raise ValueError(f"an index does not fit a label of {misfit or widths.max()} bits")
+    return np.unpackbits(words.astype(">u4").view(np.uint8), count=total_bits)
 
 
-@lru_cache(maxsize=16)
-def _labels(width: int) -> NDArray[np.uint8]:
-    return (np.arange(1 << width)[:, None] >> np.arange(width)[::-1] & 1).astype(np.uint8)
+@kernel()
+def _pack_labels(
+    words: NDArray[np.uint32],
+    labels: NDArray[np.uint16],
+    widths: NDArray[np.int64],
+    counts: NDArray[np.int64],
+) -> int:
+    """Returns 0, or the first width that a label does not fit."""
+    start = position = held = 0
+    for run in range(len(widths)):
+        width, seen = widths[run], 0
+        for label in labels[start : start + counts[run]]:
+            held, seen = held << width | label, seen | label
+            # Right if this label fills the word. If not, the word is written again.
+            words[np.uint64(position >> 5)] = held >> (position + width & 31)
+            position += width
+        if seen >> width:
+            return width
+        start += counts[run]
+    words[position >> 5] = held << 32 - (position & 31)
+    return 0
+
+
+def _packed(bits: NDArray[np.uint8]) -> bytes:
+    return np.packbits(bits).tobytes()
 
 
 @lru_cache(maxsize=64)
@@ -111,14 +152,15 @@ def _prime_factors(number: int) -> set[int]:
     return primes | {number}
 
 
-def _field_hash(
-    bits: NDArray[np.uint8], seed: NDArray[np.uint8], out_bits: int
-) -> NDArray[np.uint8]:
+def _field_hash(bits: NDArray[np.uint8], seed: bytes, degree: int, out_bits: int) -> bytes:
     """The modulus divides x^(N+1) + 1, so multiply cyclically, then fold in the term in x^N."""
-    cycle = np.concatenate([seed, np.zeros(1, np.uint8)])
-    diagonals = np.concatenate([cycle[-bits.size :], cycle[:out_bits]])
-    product = toeplitz_product(diagonals, bits)  # the coefficients of x^N, x^0, x^1, …
-    return product[1:] ^ product[0]
+    cycle = bytearray(seed + bytes(1))
+    cycle[degree // 8] &= ~(0x80 >> degree % 8)
+    # From the coefficient of x^(N−7), so that the first byte ends with that of x^N.
+    product = circulant_product(
+        bytes(cycle), degree + 1, _packed(bits), bits.size, -8, 8 + out_bits
+    )
+    return (np.frombuffer(product, np.uint8)[1:] ^ np.uint8(0xFF * (product[0] & 1))).tobytes()
 
 
 def _seed_bits(family: Family, in_bits: int, out_bits: int) -> int:
@@ -139,6 +181,6 @@ def _as_bits(values: ArrayLike, name: str) -> NDArray[np.uint8]:
     array = np.asarray(values)
     if array.ndim != 1:
         raise ValueError(f"{name} must be a one-dimensional array, not of shape {array.shape}")
-    if array.size and (array.dtype.kind not in "bui" or array.min() < 0 or array.max() > 1):
+    if array.size and (array.dtype.kind not in "bui" or np.bitwise_or.reduce(array) not in (0, 1)):
         raise ValueError(f"{name} must hold only the integers 0 and 1, a bit an element")
     return array.astype(np.uint8, copy=False)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from nodes.amplification import Family, extract, label_bits, seed_bytes, toeplitz_hash
-from nodes.amplification.carryless import toeplitz_product
 from nodes.amplification.families import field_degree
 
 
@@ -40,12 +39,10 @@ def test_toeplitz_hash_is_the_matrix_product(n, m):
 
 
 @pytest.mark.parametrize(("n", "m"), [(70, 9), (40_000, 3), (30_001, 29_000), (300_000, 140_001)])
-def test_both_multipliers_agree_with_the_matrix_product(n, m):
+def test_long_hashes_agree_with_the_matrix_product(n, m):
     bits, seed = random_bits(n, 3), random_bits(n + m - 1, 4)
-    portable = toeplitz_product(np.roll(seed, n - 1), bits, portable=True)
     rows = np.linspace(0, m - 1, 50).astype(int)
-    assert portable[rows].tolist() == matrix_hash(bits, seed, rows)
-    assert np.array_equal(portable, toeplitz_hash(bits, seed, m))
+    assert toeplitz_hash(bits, seed, m)[rows].tolist() == matrix_hash(bits, seed, rows)
 
 
 def test_a_cpu_without_a_carry_less_multiplier_gets_the_same_hash():
@@ -115,6 +112,15 @@ def test_label_bits_are_binary_numerals(width):
     assert "".join(map(str, label_bits(indices, width))) == expected
 
 
+def test_runs_of_labels_follow_each_other():
+    rng = np.random.default_rng(14)
+    widths, counts = rng.integers(1, 17, 50), rng.integers(0, 20, 50)
+    each = np.repeat(widths, counts)
+    indices = rng.integers(1 << each).astype(np.uint16)
+    expected = "".join(f"{index:0{width}b}" for index, width in zip(indices, each, strict=True))
+    assert "".join(map(str, label_bits(indices, widths, counts))) == expected
+
+
 @pytest.mark.parametrize(
     ("function", "arguments", "words"),
     [
@@ -130,6 +136,9 @@ def test_label_bits_are_binary_numerals(width):
         (extract, (Family.FIELD, [1] * 9, b"abc", 8), "seed of 2 bytes"),
         (seed_bytes, (2, 9, 8), "Family"),
         (label_bits, (np.array([8], np.uint16), 3), "does not fit"),
+        (label_bits, (np.array([-65_536]), 3), "does not fit"),
+        (label_bits, (np.array([1], np.uint16), 17), "1 to 16 bits"),
+        (label_bits, (np.array([1, 1], np.uint16), [3, 3], [1, 2]), "do not make up"),
     ],
 )
 def test_bad_input_names_its_cause(function, arguments, words):
