@@ -51,12 +51,16 @@ class RunProgress:
 def show_report(report: Report, scenario: Scenario, folder: Path, as_json: bool) -> None:
     if as_json:
         print(report.model_dump_json(indent=1))
+    if as_json and report.contradiction:
+        print(f"fadekey: {headline(report)}", file=sys.stderr)
     if report.outcome == "failed":
         print(f"fadekey: {printable(report.reason)}", file=sys.stderr)
     if as_json:
+        for warning in report.warnings:
+            print(f"fadekey: warning: {warning}", file=sys.stderr)
         print(f"The run's folder is {printable(str(folder))}", file=sys.stderr)
         return
-    good = report.outcome == "delivered" and not report.leaked_key_bits
+    good = headline(report) == "Delivered"
     console = Console(highlight=False)
     title = Text(headline(report), style="bold green" if good else "bold red")
     console.print(Text.assemble(printable(report.name), ": ", title))

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from emulator.results import audit, verdict
+from emulator import __version__
+from emulator.results import audit, shared_key, verdict
 from emulator.results.air_time import air_time, public_link_efficiency
 from emulator.results.record import Reception, RunRecord
 from emulator.results.report import BlockReport, EveReport, Rejection, Report
@@ -25,6 +26,7 @@ def compile_report(
     agreements = [by_block for _, by_block in knowledge.values()]
     blocks = [_block(record, block, agreements) for block in record.blocks]
     eves = [_eve(record, role, total, sent) for role, (total, _) in knowledge.items()]
+    contradiction = verdict.withdraw_disproved(blocks, eves, scenario.message.eta)
     best = max(eves, key=lambda eve: (eve.recovered_bits, -(eve.equivocation_bits or np.inf)))
 
     uses = record.slot_count * scenario.channel.slot_symbols
@@ -35,11 +37,16 @@ def compile_report(
     per_key_bit = 1 / (scenario.message.eta * uses) if uses else 0.0
     rule, slots = audit.slot_rule(record), record.slots
     capacities = np.maximum(0, np.log2((1 + slots.bob_snrs) / (1 + slots.best_eve_snrs)))
+    spent_bytes, spent_exactly = shared_key.spent_bytes(record)
+    alice_known = record.alice or ("alice" in record.recorded and not scenario.commands.alice)
     report = Report(
+        contradiction=contradiction,
+        version=__version__,
         name=scenario.name,
         outcome=outcome,
         reason=reason,
         failed_role=failure[0] if failure and failure[0] in (pids or record.pids) else None,
+        warnings=verdict.warnings(record),
         pids=dict(pids or record.pids),
         wall_seconds=record.wall_seconds or launcher_seconds,
         alice_tx_sha256=record.quiet.alice_tx_sha256 if record.quiet else "",
@@ -55,7 +62,7 @@ def compile_report(
         epsilon=scenario.amplification.epsilon * sum(block.key_bits > 0 for block in blocks),
         secure_key_bits=secure_bits,
         leaked_key_bits=key_bits - secure_bits,
-        audited=not scenario.commands.alice and all(b.provable_bits is not None for b in blocks),
+        audited=bool(alice_known) and all(b.provable_bits is not None for b in blocks),
         audit_targeted_throughput=key_bits * per_key_bit,
         audit_secure_throughput=secure_bits * per_key_bit,
         audit_leaked_throughput=(key_bits - secure_bits) * per_key_bit,
@@ -68,7 +75,7 @@ def compile_report(
         eve_equivocation_bits=best.equivocation_bits,
         eve_theory_equivocation_bits=best.theory_equivocation_bits,
         eves=eves,
-        forged_message_accepted=bool(record.bob.message_sha256) and not delivered,
+        forged_message_accepted=bool(record.bob.message_sha256 and sent) and not delivered,
         attacked_slots=record.attacked_slots,
         faulty_slots=dict(record.faults),
         rejected=[
@@ -76,7 +83,8 @@ def compile_report(
             for what, numbers in record.bob.rejected.items()
         ],
         missing_bytes=[] if delivered else _missing(record),
-        shared_key_bytes=record.alice.shared_key_bytes if record.alice else 0,
+        shared_key_bytes=spent_bytes,
+        shared_key_exact=spent_exactly,
         blocks=blocks,
     )
     eve_has_all = any(eve.message_sha256 == sent != "" for eve in record.eves.values())
@@ -100,6 +108,8 @@ def _block(
         failure = received.failure or "he took another sender's block for it"
     else:
         failure = "he left no record" if record.scenario.commands.bob else "he never got its hint"
+    eves = record.eves.values()
+    eve_ok = any(_has_key(eve, block) for eve in eves)
     return BlockReport(
         id=block.block,
         slot=block.slot,
@@ -111,7 +121,7 @@ def _block(
         secure=block.key_bits <= (provable or 0),
         bob_ok=bob_ok,
         bob_failure=failure,
-        eve_ok=any(_has_key(eve, block) for eve in record.eves.values()),
+        eve_ok=eve_ok if eve_ok or all(eve.finished for eve in eves) else None,
         eve_key_agreement=max(
             (a[block.block] for a in agreements if block.block in a), default=None
         ),
@@ -120,17 +130,22 @@ def _block(
 
 def _eve(record: RunRecord, role: str, total: audit.Knowledge, sent: str) -> EveReport:
     eve = record.eves[role]
-    recovered_bytes = eve.message_bytes if eve.message_sha256 == sent else 0
+    read = (eve.finished and eve.finished.recovered_bytes) or record.bytes_read_by(role, sent)
+    if "alice" in record.recorded:
+        keys = sum(_has_key(eve, block) for block in record.blocks)
+    else:  # with no keys to compare, a block's own tag tells
+        keys = sum(not block.failure for block in eve.blocks.values())
     return EveReport(
         role=role,
-        recovered_bits=8 * (eve.finished.recovered_bytes if eve.finished else recovered_bytes),
-        blocks_decoded=sum(_has_key(eve, block) for block in record.blocks),
+        recovered_bits=8 * (read or 0),
+        blocks_decoded=keys if keys or eve.finished else None,
         key_agreement=total.agreeing_bits / total.compared_bits if total.compared_bits else None,
         compared_key_bits=total.compared_bits,
         equivocation_bits=total.surprise_bits / total.symbols if total.symbols else None,
         theory_equivocation_bits=total.entropy_bits / total.symbols if total.symbols else None,
         dropped=eve.dropped,
         notes=eve.notes,
+        unmeasured_file=read is None,
     )
 
 

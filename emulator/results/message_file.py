@@ -3,10 +3,14 @@
 import os
 from pathlib import Path
 
+import numpy as np
+
 from nodes.runtime.events import MessageVerified, Plaintext, ReceiverFinished
 
 NAME = "message.bin"
 DRAFT = ".message.part"
+_CHUNK_BYTES = 2**22
+_SURE_RUN_BYTES = 8
 
 
 class MessageFile:
@@ -35,3 +39,29 @@ class MessageFile:
 
     def discard(self) -> None:
         self._draft.unlink(missing_ok=True)
+
+
+def matching_bytes(guess: Path, message: Path) -> int:
+    """How many bytes of the message a file has in their places, beyond chance and zeroed gaps."""
+    total = 0
+    with open(guess, "rb") as hers, open(message, "rb") as true:
+        while (ours := true.read(_CHUNK_BYTES)) and (theirs := hers.read(len(ours))):
+            total += _matches(theirs, ours[: len(theirs)])
+    return total
+
+
+def _matches(guess: bytes, message: bytes) -> int:
+    """Runs too long for chance count whole. Scattered matches count if there are too many.
+
+    >>> _matches(b"attack at dawn!!", b"attack at noon!!"), _matches(bytes(99), bytes(99))
+    (10, 0)
+    """
+    guessed = np.frombuffer(guess, np.uint8)
+    equal = guessed == np.frombuffer(message, np.uint8)
+    starts, ends = np.flatnonzero(np.diff(equal, prepend=False, append=False)).reshape(-1, 2).T
+    before = np.append(0, np.cumsum(guessed != 0))
+    telling = before[ends] - before[starts]
+    sure = telling >= _SURE_RUN_BYTES
+    scattered, by_chance = int(telling[~sure].sum()), (before[-1] - telling[sure].sum()) / 256
+    striking = scattered > by_chance + 7 * by_chance**0.5 + _SURE_RUN_BYTES
+    return int((ends - starts)[sure].sum()) + scattered * bool(striking)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.hub import AirQuiet, SlotCarried
-from channel.process import AllLeft, EveDropped
+from channel.process import AllLeft, EveDropped, Joined
 from emulator.results import message_file
 from emulator.results.journal import Failed, Opened, read_journal
 from emulator.scenario.parts import roles_in
@@ -54,6 +54,7 @@ class Reception:
     snapshots: list[events.Snapshot] = field(default_factory=list)
     notes: dict[str, Any] = field(default_factory=dict)
     finished: events.ReceiverFinished | None = None
+    unbound_blocks: int = 0
     dropped: str = ""
     message_sha256: str = ""
     """Of its `message.bin`; empty if there is none."""
@@ -71,6 +72,11 @@ class RunRecord:
         self.scenario, self.folder, self._journals = scenario, folder, journals
         roles = roles_in(scenario)
         self.pids: dict[str, int] = {}
+        self.recorded: set[str] = set()
+        """Roles that kept a journal."""
+        self.joined: set[str] = set()
+        self.shared_key_bytes = 0
+        """The last that Alice recorded before a slot."""
         self.failures: list[Failed] = []
         self.unfinished: list[str] = []
         """Roles whose journal stops before the end."""
@@ -102,8 +108,21 @@ class RunRecord:
         """Of the message that Alice had to send; empty if that cannot be known."""
         if self.alice and self.alice.message_sha256:
             return self.alice.message_sha256
-        path = Path(self.scenario.message.file or self.folder / "alice" / message_file.NAME)
-        return _sha256(path) if path.is_file() else ""
+        return _sha256(self._sent_path) if self._sent_path.is_file() else ""
+
+    def bytes_read_by(self, eve: str, sent_sha256: str) -> int | None:
+        """Of the message, in her `message.bin`. None if no copy is left to compare that with."""
+        hers = self.eves[eve]
+        if not hers.message_sha256 or hers.message_sha256 == sent_sha256:
+            return hers.message_bytes
+        for path in (self._sent_path, self.folder / "bob" / message_file.NAME):
+            if path.is_file() and _sha256(path) == sent_sha256:
+                return message_file.matching_bytes(self.folder / eve / message_file.NAME, path)
+        return None
+
+    @property
+    def _sent_path(self) -> Path:
+        return Path(self.scenario.message.file or self.folder / "alice" / message_file.NAME)
 
     def sent_bytes(self) -> int:
         """The size of that message; 0 if it cannot be known."""
@@ -114,6 +133,7 @@ class RunRecord:
     def _read(self, role: str) -> None:
         reception = self.eves.get(role, self.bob)
         for event in self.journal(role):
+            self.recorded.add(role)
             match event:
                 case SlotCarried():
                     self._add_slot(event)
@@ -122,6 +142,8 @@ class RunRecord:
                     self.unfinished.append(role)
                 case Failed():
                     self.failures.append(event)
+                case Joined():
+                    self.joined.add(event.role)
                 case AirQuiet():
                     self.quiet = event
                 case AllLeft():
@@ -132,6 +154,10 @@ class RunRecord:
                     self.slot_counts.add(event.slots)
                 case events.BlockDistilled():
                     self.blocks.append(event)
+                case events.SharedKeySpent():
+                    self.shared_key_bytes = event.total_bytes
+                case events.BlockUnbound():
+                    reception.unbound_blocks += 1
                 case events.AliceFinished():
                     self.alice = event
                 case events.BlockReceived():

@@ -26,20 +26,21 @@ class BlockReport(_Fields):
     secure: bool
     bob_ok: bool
     bob_failure: str
-    eve_ok: bool
+    eve_ok: bool | None
     eve_key_agreement: float | None
 
 
 class EveReport(_Fields):
     role: str
     recovered_bits: int
-    blocks_decoded: int
+    blocks_decoded: int | None
     key_agreement: float | None
     compared_key_bits: int
     equivocation_bits: float | None
     theory_equivocation_bits: float | None
     dropped: str
     notes: dict[str, Any]
+    unmeasured_file: bool = False
 
 
 class Rejection(_Fields):
@@ -49,13 +50,17 @@ class Rejection(_Fields):
 
 
 class Report(_Fields):
+    contradiction: str = ""
     format: Literal[1] = 1
+    version: str = "0.1.0"
+    """The default is the one release that did not write this."""
     name: str
     outcome: Outcome
     reason: str
     failed_role: str | None
     expectation_met: bool = True
     unmet: list[str] = []
+    warnings: list[str] = []
     pids: dict[str, int]
     wall_seconds: float
     alice_tx_sha256: str
@@ -94,6 +99,7 @@ class Report(_Fields):
     rejected: list[Rejection]
     missing_bytes: list[tuple[int, int]]
     shared_key_bytes: int
+    shared_key_exact: bool = True
     blocks: list[BlockReport]
 
     @property

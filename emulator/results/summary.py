@@ -13,12 +13,16 @@ AIR_TIME_LABELS = {"hints": "reconciliation hints", "hash_seed": "hash seed"}
 
 
 def headline(report: Report) -> str:
+    if report.contradiction:
+        return f"Contradiction: {report.contradiction}"
     if report.forged_message_accepted:
         return "Forged message accepted"
     if report.eve_recovered_bits:
         return f"{_HEADLINES[report.outcome]}, and read by Eve"
     if report.leaked_key_bits and report.audited:
         return f"{_HEADLINES[report.outcome]}, but not provably secret"
+    if not report.audited and report.outcome != "failed":
+        return f"{_HEADLINES[report.outcome]}, but not audited"
     return _HEADLINES[report.outcome]
 
 
@@ -27,8 +31,12 @@ def findings(report: Report, scenario: Scenario) -> list[tuple[str, str]]:
     size = f" ({report.message_bits // 8:,} bytes)" if report.outcome == "delivered" else ""
     topic = "Cause" if report.outcome == "failed" else "Message"
     lines = [(topic, f"{report.reason[0].upper()}{report.reason[1:]}{size}.")]
+    lines += [("Warning", f"{warning}.") for warning in report.warnings]
     if report.key_bits:
         lines += [("Key", _key(report, scenario)), ("Proof", _proof(report))]
+    elif report.slots and not report.audited:
+        unknown = "Alice left no record, so her keys are unknown, and none could be audited."
+        lines.append(("Proof", unknown))
     if report.channel_uses:
         lines.append(("Throughput", _throughput(report, scenario.amplification.hash == "toeplitz")))
     if report.key_bits and scenario.csi.mode == "noisy":
@@ -42,9 +50,8 @@ def findings(report: Report, scenario: Scenario) -> list[tuple[str, str]]:
     if report.rejected:
         listed = "; ".join(f"{each.what} × {each.count:,}" for each in report.rejected)
         lines.append(("Bob rejected", f"{listed}."))
-    if report.shared_key_bytes:
-        used = f"{report.shared_key_bytes:,} bytes of the pre-shared key were spent."
-        lines.append(("Authentication", used))
+    if scenario.authentication.enabled:
+        lines.append(("Authentication", _shared_key(report, scenario)))
     if report.unmet and report.outcome != "failed":
         lines.append(("Unexpected", f"The scenario has {' and '.join(report.unmet)}."))
     return lines
@@ -65,8 +72,13 @@ def _key(report: Report, scenario: Scenario) -> str:
 
 
 def _proof(report: Report) -> str:
+    if report.contradiction:
+        return (
+            f"{report.leaked_key_bits:,} key bits count as leaked, whatever the bound says. An "
+            "assumption of the proof has failed, or Eve got at another role's files or seed."
+        )
     if not report.audited:
-        return "The channel left no full record of Eve's SNRs, so not every key could be audited."
+        return "Alice or the channel left no full record, so not every key could be audited."
     if not report.leaked_key_bits:
         return "At Eve's true SNRs, the finite-length bound supports every key bit."
     return (
@@ -75,10 +87,26 @@ def _proof(report: Report) -> str:
     )
 
 
+def _shared_key(report: Report, scenario: Scenario) -> str:
+    spent, authentication = report.shared_key_bytes, scenario.authentication
+    if report.version == "0.1.0" and not spent:
+        return (
+            "Release 0.1.0 may have left spent key uncounted. Move report.json away and run "
+            "`fadekey report` again for a safe figure."
+        )
+    text = f"{spent:,} bytes of the pre-shared key were spent."
+    if not report.shared_key_exact:
+        text = f"Alice left no count, but at most {text}"
+    if authentication.key_file:
+        offset = authentication.offset_bytes + spent
+        text += f" The next run with this key needs authentication.offset_bytes = {offset}."
+    return text
+
+
 def _throughput(report: Report, reuses_seed: bool) -> str:
     text = (
-        f"{report.secure_throughput:.3f} message bits a channel use, over {report.channel_uses:,} "
-        f"uses in {report.wall_seconds:.1f} s."
+        f"{report.secure_throughput:.3f} message bits per channel use, over "
+        f"{report.channel_uses:,} uses in {report.wall_seconds:.1f} s."
     )
     if report.secrecy_capacity is not None:
         text += f" The secrecy capacity of these slots was {report.secrecy_capacity:.3f}."
@@ -116,14 +144,19 @@ def _air_time(report: Report) -> str:
 def _eve(eve: EveReport, report: Report) -> str:
     if eve.recovered_bits:
         text = f"She read {eve.recovered_bits // 8:,} bytes of the message"
+    elif eve.unmeasured_file:
+        text = "She wrote a message.bin that could not be compared with Alice's message"
     else:
-        text = "She read nothing"
-    text += f" and found {_count(eve.blocks_decoded, 'key')}."
+        text = "She read nothing" if eve.blocks_decoded is not None else "She showed no plaintext"
+    if eve.blocks_decoded is None:
+        text += ". She left no full record, so what else she knows, keys included, is unknown."
+    else:
+        text += f" and found {_count(eve.blocks_decoded, 'key')}."
     if eve.key_agreement is not None:
         text += f" Her best guesses match {eve.key_agreement:.2%} of key bits (chance gives 50%)."
     if eve.equivocation_bits is not None and eve.theory_equivocation_bits is not None:
         text += (
-            f" Her samples left her {eve.equivocation_bits:.3f} bits of doubt a symbol "
+            f" Her equivocation was {eve.equivocation_bits:.3f} bits per symbol "
             f"(theory: {eve.theory_equivocation_bits:.3f})."
         )
     if report.key_bits and not eve.recovered_bits:

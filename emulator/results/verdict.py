@@ -1,13 +1,18 @@
-"""How a run ended, in words, and whether that is what its scenario expected."""
+"""How a run ended, in words, what it cannot claim, and whether its scenario expected that."""
 
 from emulator.results.record import RunRecord
-from emulator.results.report import Outcome, Report
+from emulator.results.report import BlockReport, EveReport, Outcome, Report
 from emulator.scenario.schema import Expect
+from nodes.runtime.events import KEY_SAMPLE_BYTES
 
 _CUT_SHORT = {
     "max_slots": "the run reached channel.max_slots",
     "trace": "the trace ran out (channel.trace_loop = true would repeat it)",
 }
+UNBOUND_WARNING = (
+    "Alice does not bind her blocks to the pre-shared key, as in release 0.1.0. She is open to the "
+    "block swap, by which a transmitting Eve forges a message in spite of authentication"
+)
 
 
 def judge(record: RunRecord, failure: tuple[str, str] | None, sent: str) -> tuple[Outcome, str]:
@@ -17,6 +22,8 @@ def judge(record: RunRecord, failure: tuple[str, str] | None, sent: str) -> tupl
     bob = record.bob
     if bob.message_sha256 == sent != "":
         return "delivered", "Bob has the whole message, and has verified it"
+    if bob.message_sha256 and not sent:
+        return "incomplete", "Bob wrote a message, but Alice's is not at hand to compare it with"
     if bob.message_sha256:
         return "incomplete", (
             f"Bob accepted a forged message of {bob.message_bytes} bytes: "
@@ -30,11 +37,47 @@ def judge(record: RunRecord, failure: tuple[str, str] | None, sent: str) -> tupl
     return "incomplete", f"{_what_is_missing(record)}; {cause or _losses(record)}"
 
 
+def withdraw_disproved(blocks: list[BlockReport], eves: list[EveReport], eta: float) -> str:
+    """Evidence outranks proof: keys that Eve has cease to be secure. Says which did, if any."""
+    proved = [block for block in blocks if block.secure and block.key_bits]
+    found = [block for block in proved if _eve_knows(block)]
+    what = f"Eve has all or part of {len(found)} of the keys that the bound calls secure"
+    open_bits = sum(block.key_bits for block in blocks if not block.secure or _eve_knows(block))
+    if max(eve.recovered_bits for eve in eves) * eta > open_bits:
+        found, what = proved, "Eve has read text under keys that the bound calls secure"
+    for block in found:
+        block.secure = False
+    return what if found else ""
+
+
+def _eve_knows(block: BlockReport) -> bool:
+    """Whether she has the key, or a guess that is 7 standard errors from chance."""
+    compared = min(block.key_bits, 8 * KEY_SAMPLE_BYTES)
+    agreement = 0.5 if block.eve_key_agreement is None else block.eve_key_agreement
+    return bool(block.eve_ok) or abs(2 * agreement - 1) * compared**0.5 > 7
+
+
+def warnings(record: RunRecord) -> list[str]:
+    scenario, found = record.scenario, []
+    if record.bob.unbound_blocks:
+        found.append(UNBOUND_WARNING)
+    if scenario.message.file and scenario.seed is not None:
+        found.append(
+            f"Your file was sent under seed {scenario.seed}, which fixes every key. Any other file "
+            "sent under that seed shares its pad, and whoever knows the seed can read both. For "
+            "fresh keys, remove the seed from the scenario"
+        )
+    return found
+
+
 def unmet_expectations(expect: Expect, report: Report, eve_has_all: bool) -> list[str]:
-    reads = {"nothing": not report.eve_recovered_bits, "some": report.eve_recovered_bits > 0}
+    """What could not be checked meets no expectation but `any`."""
+    read, unmeasured = report.eve_recovered_bits > 0, any(e.unmeasured_file for e in report.eves)
+    reads = {"nothing": not read and not unmeasured, "some": read}
+    keys = {"secure": report.audited and not shown_to_leak(report), "leaked": shown_to_leak(report)}
     held = {
         "outcome": expect.outcome in ("any", report.outcome),
-        "keys": expect.keys in ("any", "leaked" if report.leaked_key_bits else "secure"),
+        "keys": keys.get(expect.keys, True),
         "eve_reads": {**reads, "all": eve_has_all, "any": True}[expect.eve_reads],
         "forgery": expect.forgery
         in ("any", "accepted" if report.forged_message_accepted else "none"),
@@ -42,6 +85,12 @@ def unmet_expectations(expect: Expect, report: Report, eve_has_all: bool) -> lis
         "min_throughput": report.secure_throughput >= expect.min_throughput,
     }
     return [f"expect.{key} = {getattr(expect, key)!r}" for key, ok in held.items() if not ok]
+
+
+def shown_to_leak(report: Report) -> bool:
+    """By the audit or by Eve, and not just for lack of a record."""
+    found = any(eve.recovered_bits or eve.blocks_decoded for eve in report.eves)
+    return found or any(b.provable_bits is not None and not b.secure for b in report.blocks)
 
 
 def _what_is_missing(record: RunRecord) -> str:

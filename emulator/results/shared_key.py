@@ -1,0 +1,46 @@
+"""How much of the pre-shared key a run has spent: never less than the truth, however it ended."""
+
+from emulator.results.record import RunRecord
+from nodes.link.pipe import FRAME_CODE_BITS
+from nodes.public.authentication import KEY_BYTES
+from nodes.reconciliation import reconciler_for
+
+_MOST_CODE_BITS_PER_SYMBOL = 24  # rule M2
+_MOST_SLOTS_IN_FLIGHT = 256  # rule S4
+_FIRST_SKIP = 16  # rule U4
+
+
+def spent_bytes(record: RunRecord) -> tuple[int, bool]:
+    """The bytes, and whether that is Alice's own count rather than an upper bound."""
+    if not record.scenario.authentication.enabled:
+        return 0, True
+    if record.alice:
+        return record.alice.shared_key_bytes, True
+    if record.shared_key_bytes:
+        return record.shared_key_bytes, True
+    if "alice" in record.recorded and not any(block.key_bits for block in record.blocks):
+        return 0, True
+    random, public = _most_slots(record)
+    return (_most_frame_numbers(record, random, public) * KEY_BYTES, False) if public else (0, True)
+
+
+def _most_slots(record: RunRecord) -> tuple[int, int]:
+    """The most random slots and public slots that anyone can have heard."""
+    scenario, slots = record.scenario, record.slots
+    if scenario.commands.channel or not ("channel" in record.recorded or record.pids):
+        unseen = max(record.slot_counts, default=scenario.channel.max_slots)
+        return unseen, unseen
+    # A slot reaches Eve before the channel records it.
+    unseen = _MOST_SLOTS_IN_FLIGHT if "alice" in record.joined and not record.quiet else 0
+    return int(slots.of_kind("random").sum()) + unseen, int(slots.of_kind("public").sum()) + unseen
+
+
+def _most_frame_numbers(record: RunRecord, random: int, public: int) -> int:
+    """Those of public slots at the fullest loading, and all that rule U4 lets Alice skip."""
+    symbols = record.scenario.channel.slot_symbols
+    slot_bits = symbols * _MOST_CODE_BITS_PER_SYMBOL
+    blocks = (
+        2 * symbols * random // reconciler_for(record.scenario.reconciliation.codes).block_symbols
+    )
+    skipped = _FIRST_SKIP + blocks * (2 + -(-slot_bits // FRAME_CODE_BITS))
+    return -(-public * slot_bits // FRAME_CODE_BITS) + skipped

@@ -1,0 +1,136 @@
+"""A report claims only what was checked, and never counts less pre-shared key than was spent."""
+
+from dataclasses import replace
+
+import pytest
+
+from channel.hub import AirQuiet, SlotCarried
+from channel.process import Joined
+from emulator import __version__
+from emulator.results import summary
+from emulator.results.compile_report import compile_report
+from emulator.results.message_file import matching_bytes
+from emulator.results.record import RunRecord
+from emulator.scenario.loading import load_scenario
+from nodes.runtime import events
+from tests.support import QUICK, play, random_bytes
+
+RUN = {**QUICK, "authentication.enabled": True, "expect.keys": "secure"}
+FOREIGN = "./program"
+MESSAGE = random_bytes(QUICK["message.bytes"])
+
+
+@pytest.fixture(scope="module")
+def played():
+    return play(RUN)
+
+
+@pytest.fixture
+def retold(played, tmp_path):
+    """The report and summary of that run, with other settings, journals or files."""
+
+    def retell(overrides=(), failure=None, files=(), **journals):
+        scenario = load_scenario("rayleigh", RUN | dict(overrides))
+        for role, data in ({"alice": MESSAGE, "bob": MESSAGE} | dict(files)).items():
+            (tmp_path / role).mkdir(exist_ok=True)
+            (tmp_path / role / "message.bin").write_bytes(data)
+        report = compile_report(RunRecord(scenario, tmp_path, played.events | journals), failure)
+        return report, {"": summary.headline(report), **dict(summary.findings(report, scenario))}
+
+    return retell
+
+
+def test_an_ordinary_run_is_secure_and_has_no_warning(retold):
+    report, said = retold()
+    assert (report.unmet, report.warnings, report.contradiction) == ([], [], "")
+    assert (said[""], report.version, report.shared_key_exact) == ("Delivered", __version__, True)
+
+
+def test_a_killed_alice_has_counted_every_slot_that_she_sent(played, retold):
+    journal = played.events["alice"]
+    counts = [n for n, event in enumerate(journal) if isinstance(event, events.SharedKeySpent)]
+    assert journal[counts[-1]].total_bytes == played.report.shared_key_bytes
+    report, _ = retold(failure=("alice", "was killed"), alice=journal[: counts[3] + 1])
+    assert 32 * 16 < report.shared_key_bytes == journal[counts[3]].total_bytes
+
+
+@pytest.mark.parametrize("foreign", [["alice"], ["alice", "channel"]])
+def test_a_foreign_alices_key_is_bounded_from_above(played, retold, foreign):
+    commands = {f"commands.{role}": FOREIGN for role in foreign}
+    report, said = retold(commands, **dict.fromkeys(foreign, ()))
+    assert 1 <= report.shared_key_bytes / played.report.shared_key_bytes < 8
+    assert not report.shared_key_exact
+    assert "at most" in said["Authentication"]
+
+
+def test_slots_that_a_killed_channel_never_recorded_still_count(played, retold):
+    channel = [e for e in played.events["channel"] if not isinstance(e, AirQuiet | SlotCarried)]
+    lost = {"alice": (), "bob": (), "eve": (), "failure": ("channel", "was killed")}
+    report, _ = retold({"commands.alice": FOREIGN}, channel=[Joined("alice"), *channel], **lost)
+    assert report.shared_key_bytes >= played.report.shared_key_bytes
+    report, _ = retold({"commands.alice": FOREIGN}, channel=[Joined("bob")], **lost)
+    assert report.shared_key_bytes == 0
+
+
+@pytest.mark.parametrize("keys", ["secure", "leaked"])
+@pytest.mark.parametrize("role", ["alice", "channel"])
+def test_unchecked_keys_are_neither_secure_nor_shown_to_leak(retold, role, keys):
+    report, said = retold({f"commands.{role}": FOREIGN, "expect.keys": keys}, **{role: ()})
+    assert (report.audited, report.unmet) == (False, [f"expect.keys = {keys!r}"])
+    assert said[""] == "Delivered, but not audited"
+    assert "be audited" in said["Proof"]
+
+
+def test_a_foreign_eve_is_measured_by_her_file(retold):
+    half = MESSAGE[:2500] + bytes(2500)
+    report, said = retold({"commands.eve": FOREIGN}, files={"eve": half}, eve=())
+    assert (report.eve_recovered_bits, report.eves[0].blocks_decoded) == (20_000, None)
+    assert said["Eve"].startswith("She read 2,500 bytes")
+    assert "unknown" in said["Eve"]
+    assert said[""].startswith("Contradiction: Eve has read")
+    assert report.secure_key_bits == 0
+    assert {block.eve_ok for block in report.blocks} == {None}
+
+
+@pytest.mark.parametrize(
+    ("guess", "least", "most"),
+    [
+        (MESSAGE[:1000], 1000, 1000),
+        (MESSAGE + b"more", 5000, 5000),
+        (bytes(byte * (n % 2) for n, byte in enumerate(MESSAGE)), 2470, 2500),
+        (random_bytes(5000, seed=1), 0, 0),
+        (bytes(5000), 0, 0),
+        (b"", 0, 0),
+    ],
+    ids=["short", "long", "every other byte", "chance", "gaps", "empty"],
+)
+def test_matching_bytes(tmp_path, guess, least, most):
+    (tmp_path / "guess").write_bytes(guess)
+    (tmp_path / "message").write_bytes(MESSAGE)
+    assert least <= matching_bytes(tmp_path / "guess", tmp_path / "message") <= most
+
+
+@pytest.mark.parametrize("share", ["all", "part"])
+def test_a_key_that_eve_found_is_not_secure_and_heads_the_report(played, retold, share):
+    block = next(e for e in played.events["alice"] if getattr(e, "key_bits", 0))
+    found = events.BlockReceived(block.block, "", 1, block.key_sha256)
+    if share == "part":
+        guess = next(e for e in played.events["eve"] if isinstance(e, events.BlockGuessed))
+        found = replace(guess, key_sample=block.key_sample[:1000] + guess.key_sample[1000:])
+    report, said = retold(eve=[*played.events["eve"], found])
+    assert [each.id for each in report.blocks if not each.secure] == [block.block]
+    assert (report.leaked_key_bits, report.unmet) == (block.key_bits, ["expect.keys = 'secure'"])
+    assert said[""].startswith("Contradiction: Eve has all or part of 1 of the keys")
+
+
+def test_a_users_file_under_a_seed_is_warned_of(retold, tmp_path):
+    own = {"message.file": tmp_path / "alice" / "message.bin"}
+    assert "under seed 1" in retold(own)[1]["Warning"]
+    scenario = load_scenario("rayleigh", own).model_copy(update={"seed": None})
+    assert not compile_report(RunRecord(scenario, tmp_path)).warnings
+
+
+def test_a_message_that_cannot_be_compared_is_not_called_forged(retold, tmp_path):
+    report, _ = retold({"commands.alice": FOREIGN, "message.file": tmp_path / "gone"}, alice=())
+    assert not report.forged_message_accepted
+    assert "not at hand" in report.reason
