@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from channel.frames import Ack, Receive, unpack_samples
+from nodes.amplification.hash_seed import agreed_seed
 from nodes.link.header import decode_header
 from nodes.public.records import HintRecord
 from nodes.randomness.stream import Heard
@@ -13,7 +14,7 @@ from nodes.runtime.config import BobConfig
 
 class Bob(Receiver):
     def __init__(self, config: BobConfig, slot_symbols: int) -> None:
-        super().__init__(config.shared_key, config.lose_frames)
+        super().__init__(config.shared_key, config.lose_frames, agreed_seed(config))
         self._slot_symbols = slot_symbols
         self._fail_blocks = frozenset(config.fail_blocks)
 

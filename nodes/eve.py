@@ -21,6 +21,7 @@ from channel.frames import (
     unpack_samples,
 )
 from channel.plugin import AttackError, Blame
+from nodes.amplification.hash_seed import agreed_seed
 from nodes.attack import Attack, Block, Slot, Transmission
 from nodes.attack.strategies import BUILT_IN
 from nodes.link.header import SlotKind, decode_header
@@ -41,7 +42,7 @@ class Eve:
             self._attack, self._blame = BUILT_IN[config.strategy](), Blame(AttackError, "")
         else:
             self._attack, self._blame = plugin.load(config.strategy, Attack, AttackError)
-        self._radio = self._attack.receiver = _Radio(self._attack)
+        self._radio = self._attack.receiver = _Radio(self._attack, config)
         self._attack.options = config.options
         seed = int.from_bytes(SecretStream(config.secret, "attack").read(32))
         self._attack.rng = np.random.Generator(np.random.SFC64(seed))
@@ -130,8 +131,8 @@ def _combine(
 class _Radio(Receiver):
     """Unlike Bob, she makes a key from every block, confirmed or not, and tries it."""
 
-    def __init__(self, attack: Attack) -> None:
-        super().__init__()
+    def __init__(self, attack: Attack, config: EveConfig) -> None:
+        super().__init__(agreed_seed=agreed_seed(config))
         self._attack = attack
         self._events: list[object] = []
         self.heard_hint = False

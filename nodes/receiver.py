@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,17 +10,20 @@ from numpy.typing import NDArray
 from channel.frames import Samples, pack_samples
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
-from nodes.amplification.hash_seed import SeedStore
+from nodes.amplification.hash_seed import AgreedSeed, SeedStore
+from nodes.encryption.ciphers import TAG_BYTES
 from nodes.encryption.decryptor import Decryptor
 from nodes.encryption.key_store import BlockKey
 from nodes.link.header import Header, SlotKind
 from nodes.link.pipe import FRAME_CODE_BITS, FrameReceiver
 from nodes.public.authentication import block_statement, is_authentic
 from nodes.public.framing import RecordReader
-from nodes.public.records import BindRecord, DataRecord, HintRecord, SeedRecord
+from nodes.public.records import BindRecord, CargoRecord, DataRecord, HintRecord, SeedRecord
+from nodes.randomness.coder import Carrier
 from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.randomness.stream import Heard, SamplePool
 from nodes.reconciliation import Attempt, Reconciler, Stretch, reconciler_for
+from nodes.reconciliation.coset import restored
 from nodes.runtime import events
 from nodes.runtime.config import SharedKey
 
@@ -45,7 +49,10 @@ class Receiver:
     """Subclasses decide what to do with a block that the decoder has tried."""
 
     def __init__(
-        self, shared_key: SharedKey | None = None, lose_frames: Sequence[int] = ()
+        self,
+        shared_key: SharedKey | None = None,
+        lose_frames: Sequence[int] = (),
+        agreed_seed: AgreedSeed | None = None,
     ) -> None:
         self._pool = SamplePool()
         self._frames = FrameReceiver()
@@ -53,7 +60,8 @@ class Receiver:
         self._reader = RecordReader(shared_key)
         self._shared_key = shared_key
         self._binding: BindRecord | None = None
-        self._seeds = SeedStore()
+        self._seeds = agreed_seed or SeedStore()
+        self._carrier: Carrier | None = None
         self._decryptor = Decryptor()
         self._next_block = 0
         self._pictured: set[str] = set()
@@ -105,18 +113,21 @@ class Receiver:
                     self._binding = record
                 case HintRecord():
                     yield from self._take_hint(record)
+                case CargoRecord():
+                    yield from self._take_cargo(record)
                 case DataRecord():
                     yield from self._decryptor.decrypt(record)
                 case _:
                     yield record
 
     def _take_hint(self, hint: HintRecord) -> Iterator[object]:
-        reconciler = _reconciler_named_in(hint)
-        if reconciler is None or hint.block < self._next_block:
-            what = "hint for an earlier block" if reconciler else "malformed hint"
+        unpacked = _unpacked(hint)
+        if unpacked is None or hint.block < self._next_block:
+            what = "hint for an earlier block" if unpacked else "malformed hint"
             yield events.Rejected(what, hint.block)
             return
-        self._next_block = hint.block + 1
+        reconciler, hint = unpacked
+        self._next_block, self._carrier = hint.block + 1, None
         heard = self._pool.take(hint.start, reconciler.block_symbols)
         if heard is None:
             yield events.BlockReceived(hint.block, "a slot of it was lost", 0, "")
@@ -130,14 +141,29 @@ class Receiver:
         elif accepted and not self._is_alices(hint, heard, accepted.indices):
             accepted, failure = None, "it is not the block that Alice sent"
             yield events.Rejected("block that fails authentication", hint.block)
-        key = self._amplify(hint, heard, accepted.indices) if accepted else None
+        key = None
+        if accepted:
+            spans = [(each.level, len(each.samples)) for each in heard]
+            self._carrier = Carrier(accepted.indices, spans)
+            key = self._amplify(hint, heard, accepted.indices) if hint.key_bytes else b""
         if key is None:
             failure = failure or "its hash seed was lost"
-        else:
+        elif key:
             self._decryptor.add_key(BlockKey(hint.block, key))
             yield from self.keyed(hint.block, heard, key)
         digest = hashlib.sha256(key).hexdigest() if key else ""
         yield events.BlockReceived(hint.block, failure, attempt.iterations, digest)
+
+    def _take_cargo(self, cargo: CargoRecord) -> Iterator[object]:
+        if not self._carrier or cargo.carrier != self._next_block - 1:
+            return
+        if not self._decryptor.has_key(cargo.block):
+            return
+        text = self._carrier.read(cargo.offset, cargo.text_bytes)
+        if text is None or len(cargo.payload) != TAG_BYTES:
+            yield events.Rejected("malformed ciphertext", cargo.block)
+        else:
+            yield from self._decryptor.decrypt(cargo.with_text(text))
 
     def _is_alices(self, hint: HintRecord, heard: list[Heard], indices: NDArray[np.uint16]) -> bool:
         """Whether the latest BIND fits the block, for one who has the key to tell."""
@@ -163,11 +189,12 @@ def _skips_past(header: Header, number: int) -> bool:
     return not offset and first > number + 1
 
 
-def _reconciler_named_in(hint: HintRecord) -> Reconciler | None:
-    """None unless the hint is well formed."""
+def _unpacked(hint: HintRecord) -> tuple[Reconciler, HintRecord] | None:
+    """The hint's reconciler, and the hint with its whole syndrome; None if it is malformed."""
     try:
         reconciler = reconciler_for(hint.code_set)
         Family(hint.family)
     except ValueError:
         return None
-    return reconciler if len(hint.payload) == reconciler.hint_bytes and hint.key_bytes else None
+    whole = restored(hint.payload, reconciler)
+    return None if whole is None else (reconciler, replace(hint, payload=whole))

@@ -21,4 +21,7 @@ def exercise_kernels() -> None:
             "eve": EveConfig("warm-up"),
         }
         run_in_memory(parts, io.BytesIO(b"warm-up"))
+    embedded = replace(alice, route="embedded", seed="agreed")
+    parts |= {"channel": channel, "alice": embedded, "bob": BobConfig(seed="agreed")}
+    run_in_memory(parts, io.BytesIO(bytes(12_000)))
     SymbolSource(b"warm-up").symbols(1, 1)  # repair symbols take the same kernels as recovery

@@ -17,6 +17,7 @@ from channel.plugin import AttackError
 from emulator.errors import InputError
 from emulator.scenario.messages import nearest, shown
 from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
+from emulator.scenario.seed_file import check_seed_file
 from emulator.text_input import read_bytes
 from nodes.encryption.message import MAX_MESSAGE_BYTES
 
@@ -32,6 +33,9 @@ def check_inputs(scenario: Scenario, kinds: Collection[str] = KINDS) -> None:
         size = _readable_size("authentication.key_file", key_file)
         if size < scenario.authentication.offset_bytes + 32:
             raise InputError(f"authentication.key_file {key_file} has no unused key left")
+    if (seed_file := scenario.amplification.seed_file) and set(kinds) != {"channel"}:
+        _readable_size("amplification.seed_file", seed_file)
+        check_seed_file(Path(seed_file), scenario.reconciliation.codes)
     if "eve" in kinds and not scenario.commands.eve:
         _check_strategy(scenario.eve.strategy)
     if scenario.run.capture and not importlib.util.find_spec("sigmf"):

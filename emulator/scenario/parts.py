@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -30,6 +31,7 @@ _PART_TYPES: dict[str, type[Part]] = {
     "channel": ChannelConfig,
 }
 _PAYLOAD_CHUNK_BYTES = 2**20
+_FILE_KEYS = {"message_file", "trace_file", "seed_file"}
 
 
 def kind_of(role: str) -> str:
@@ -59,7 +61,11 @@ def split(scenario: Scenario) -> dict[str, Part]:
         "channel": _channel_part(scenario),
         "alice": _alice_part(scenario, shared_key),
         "bob": BobConfig(
-            shared_key, tuple(faults.fail_blocks), tuple(faults.lose_frames), scenario.run.capture
+            shared_key,
+            tuple(faults.fail_blocks),
+            tuple(faults.lose_frames),
+            scenario.run.capture,
+            **_delivery(scenario),
         ),
         **{role: _eve_part(scenario, role) for role in eve_roles(scenario.eve.count)},
     }
@@ -82,7 +88,7 @@ def with_files(part: Part, scenario: Scenario, trace: np.ndarray | None, folder:
 def write_part(part: Part, role: str, path: Path) -> None:
     """Files in the part's own folder are named relative to it, so that the folder can travel."""
     fields = keys_of(part)
-    for key in {"message_file", "trace_file"} & fields.keys():
+    for key in _FILE_KEYS & fields.keys():
         if fields[key] and Path(fields[key]).parent == path.parent:
             fields[key] = Path(fields[key]).name
     with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
@@ -101,7 +107,7 @@ def read_part(path: Path, role: str) -> Part:
         raise InputError(f"{path} is the part of {owner!r:.40}, not of {role}")
     part_type = _PART_TYPES[kind_of(role)]
     _refuse_unknown(path, fields, part_type.__dataclass_fields__)
-    for key in {"message_file", "trace_file"} & fields.keys():
+    for key in _FILE_KEYS & fields.keys():
         if isinstance(fields[key], str):
             fields[key] = str(path.parent / fields[key])
     try:
@@ -150,6 +156,12 @@ def _channel_part(scenario: Scenario) -> ChannelConfig:
     )
 
 
+def _delivery(scenario: Scenario) -> dict[str, Any]:
+    """What Alice and every receiver have settled beforehand."""
+    seed = scenario.amplification.model_dump(include={"seed", "seed_file"})
+    return {"route": scenario.message.route, **seed}
+
+
 def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig:
     channel, csi, message, policy = (
         scenario.channel,
@@ -185,6 +197,7 @@ def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig
             error_variance=csi.error_variance,
         ),
         shared_key=shared_key,
+        **_delivery(scenario),
     )
 
 
@@ -199,4 +212,5 @@ def _eve_part(scenario: Scenario, role: str) -> EveConfig:
         options=options,
         transmits=eve.transmit_snr_db is not None,
         capture=scenario.run.capture,
+        **_delivery(scenario),
     )

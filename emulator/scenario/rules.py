@@ -20,6 +20,7 @@ _NEEDS: dict[str, tuple[str, tuple[object, ...]]] = {
     "csi.error_variance": ("csi.mode", ("noisy", "statistical")),
     "message.eta": ("message.cipher", ("aes-gcm",)),
     "message.aes_key_bits": ("message.cipher", ("aes-gcm",)),
+    "amplification.seed_file": ("amplification.seed", ("agreed",)),
     "policy.secrecy_threshold": ("policy.kind", ("threshold",)),
     "policy.capacity_threshold": ("policy.kind", ("threshold",)),
     "authentication.key_file": ("authentication.enabled", (True,)),
@@ -47,6 +48,11 @@ def settle(scenario: Scenario, given: Collection[str], overridden: Collection[st
     channel, eve = scenario.channel, scenario.eve
     if channel.model == "trace" and not channel.trace:
         raise InputError('channel.model = "trace" needs channel.trace, the file to replay')
+    if scenario.message.route == "embedded" and scenario.message.cipher != "otp":
+        raise InputError(
+            'message.route = "embedded" needs message.cipher = "otp": only the one-time pad gives '
+            "ciphertext that is provably uniform, as a block's randomness must be"
+        )
     if scenario.message.cipher == "aes-gcm" and "message.eta" not in given:
         scenario.message.eta = _AES_ETA
     if eve.strategy in ACTIVE_STRATEGIES and eve.transmit_snr_db is None:

@@ -70,6 +70,7 @@ class Message(Section):
     eta: Annotated[Real, Field(gt=0, le=1)] = 1.0
     aes_key_bits: Literal[128, 192, 256] = 256
     redundancy: Annotated[Real, Field(ge=0, le=4)] = 0.01
+    route: Annotated[Literal["public", "embedded"], AnyCase] = "public"
 
 
 class Reconciliation(Section):
@@ -80,6 +81,8 @@ class Amplification(Section):
     hash: Annotated[Literal["toeplitz", "gf2n"], AnyCase] = "toeplitz"
     key_length: Annotated[Literal["finite", "paper"], AnyCase] = "finite"
     epsilon: Annotated[Real, Field(ge=1e-100, le=0.1)] = 1e-10
+    seed: Annotated[Literal["sent", "agreed"], AnyCase] = "sent"
+    seed_file: Text | None = None
 
 
 class Policy(Section):
@@ -189,6 +192,7 @@ PATH_KEYS = (
     "channel.trace",
     "channel.eve_trace",
     "message.file",
+    "amplification.seed_file",
     "authentication.key_file",
     "commands.folder",
 )

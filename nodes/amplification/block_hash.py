@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.amplification import Family, extract, label_bits, seed_bytes
-from nodes.amplification.hash_seed import SeedSender
+from nodes.amplification.hash_seed import SeedSender, agreed_seed
 from nodes.public.records import SeedRecord
 from nodes.randomness.block import Block
 from nodes.randomness.shaping import constellation_at
@@ -33,11 +33,13 @@ class BlockHasher:
 
     def __init__(self, config: AliceConfig) -> None:
         self.family = Family.TOEPLITZ if config.hash == "toeplitz" else Family.FIELD
-        reuse = self.family is Family.TOEPLITZ
-        self._seeds = SeedSender(SecretStream(config.secret, "hash seed"), reuse, config.redundancy)
+        stream, reuse = SecretStream(config.secret, "hash seed"), self.family is Family.TOEPLITZ
+        self._seeds = agreed_seed(config) or SeedSender(stream, reuse, config.redundancy)
 
     def amplify(self, block: Block, key_bytes: int) -> tuple[bytes, int, list[SeedRecord]]:
         """The key, the offset of its seed, and the seed records that have yet to be sent."""
+        if not key_bytes:
+            return b"", 0, []
         bits = block_bits(block.indices, ((span.level, span.symbols) for span in block.spans))
         offset, seed, news = self._seeds.provide(seed_bytes(self.family, len(bits), 8 * key_bytes))
         return extract(self.family, bits, seed, 8 * key_bytes), offset, news

@@ -1,13 +1,16 @@
-"""The public seed of the hash: a stream of random bytes, sent in erasure-coded pieces.
+"""The public seed of the hash: a stream of random bytes, sent or agreed beforehand.
 
 Toeplitz hashing is a strong extractor, so every block reuses the start of the stream, and Alice
-extends it only when a block needs more than was sent. The paper's family takes fresh bytes a block.
+extends it only when a block needs more than was sent. The paper's family takes fresh bytes for
+each block. A seed that is sent goes in erasure-coded pieces.
 """
 
+import hashlib
 import math
 
 from nodes.public.erasure import MAX_OBJECT_BYTES, SymbolSink, SymbolSource
 from nodes.public.records import SeedRecord
+from nodes.runtime.config import AliceConfig, BobConfig, EveConfig
 from nodes.runtime.secret_stream import SecretStream
 
 _RECORD_SYMBOLS = 8
@@ -16,6 +19,34 @@ _GUARD_SYMBOLS = 64
 """Repair symbols that outlast the loss of five frames in a row, about one slot."""
 _MAX_HELD_BYTES = 4 * MAX_OBJECT_BYTES
 _MAX_HELD_PIECES = 256
+
+
+class AgreedSeed:
+    """Both ends' copy of a seed that takes no air time. Every block reuses its start."""
+
+    def __init__(self, file: str | None) -> None:
+        self._file, self._seed = file, b""
+
+    def provide(self, size_bytes: int) -> tuple[int, bytes, list[SeedRecord]]:
+        if (seed := self.get(0, size_bytes)) is None:
+            raise OSError(0, f"a block needs a hash seed of {size_bytes} bytes", self._file)
+        return 0, seed, []
+
+    def add(self, record: SeedRecord) -> None:
+        """Nothing on the air changes it."""
+
+    def get(self, offset: int, size_bytes: int) -> bytes | None:
+        if size_bytes > len(self._seed):
+            if self._file is None:
+                self._seed = hashlib.shake_128(b"fadekey agreed seed").digest(2 * size_bytes)
+            else:
+                with open(self._file, "rb") as file:
+                    self._seed = file.read(2 * size_bytes)
+        return None if offset or size_bytes > len(self._seed) else self._seed[:size_bytes]
+
+
+def agreed_seed(config: AliceConfig | BobConfig | EveConfig) -> AgreedSeed | None:
+    return AgreedSeed(config.seed_file) if config.seed == "agreed" else None
 
 
 class SeedSender:

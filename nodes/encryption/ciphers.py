@@ -9,8 +9,8 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.poly1305 import Poly1305
 
-_TAG_BYTES = 16
-_MAC_KEY_BYTES = 32
+TAG_BYTES = 16
+MAC_KEY_BYTES = 32
 _RECORD_BYTES = 2**14
 _MAX_REKEY_BYTES = 2**18
 _NONCE = bytes(12)  # each AES key seals one chunk, so one nonce serves
@@ -25,23 +25,26 @@ class OneTimePad:
 
     def record_bytes(self, key_bytes: int) -> int:
         """The most plaintext for one record, given so much key."""
-        return max(0, min(_RECORD_BYTES, key_bytes - _MAC_KEY_BYTES))
+        return max(0, min(_RECORD_BYTES, key_bytes - MAC_KEY_BYTES))
 
     def key_bytes(self, plain_bytes: int) -> int:
-        return _MAC_KEY_BYTES + plain_bytes
+        return MAC_KEY_BYTES + plain_bytes
 
     def plain_bytes(self, sealed_bytes: int) -> int:
-        return sealed_bytes - _TAG_BYTES
+        return sealed_bytes - TAG_BYTES
+
+    def text(self, key: bytes, plain: bytes) -> bytes:
+        return _xor(plain, key[MAC_KEY_BYTES:])
 
     def seal(self, key: bytes, head: bytes, plain: bytes) -> bytes:
-        text = _xor(plain, key[_MAC_KEY_BYTES:])
-        return text + Poly1305.generate_tag(key[:_MAC_KEY_BYTES], head + text)
+        text = self.text(key, plain)
+        return text + Poly1305.generate_tag(key[:MAC_KEY_BYTES], head + text)
 
     def open(self, key: bytes, head: bytes, sealed: bytes) -> bytes | None:
-        text, tag = sealed[:-_TAG_BYTES], sealed[-_TAG_BYTES:]
-        if not hmac.compare_digest(tag, Poly1305.generate_tag(key[:_MAC_KEY_BYTES], head + text)):
+        text, tag = sealed[:-TAG_BYTES], sealed[-TAG_BYTES:]
+        if not hmac.compare_digest(tag, Poly1305.generate_tag(key[:MAC_KEY_BYTES], head + text)):
             return None
-        return _xor(text, key[_MAC_KEY_BYTES:])
+        return _xor(text, key[MAC_KEY_BYTES:])
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class RekeyedAes:
         return -(-plain_bytes // self.rekey_bytes) * _AES_KEY_BYTES[self.id]
 
     def plain_bytes(self, sealed_bytes: int) -> int:
-        return sealed_bytes - -(-sealed_bytes // (self.rekey_bytes + _TAG_BYTES)) * _TAG_BYTES
+        return sealed_bytes - -(-sealed_bytes // (self.rekey_bytes + TAG_BYTES)) * TAG_BYTES
 
     def seal(self, key: bytes, head: bytes, plain: bytes) -> bytes:
         chunks = self._chunks(key, plain, self.rekey_bytes)
@@ -72,7 +75,7 @@ class RekeyedAes:
 
     def open(self, key: bytes, head: bytes, sealed: bytes) -> bytes | None:
         try:
-            chunks = self._chunks(key, sealed, self.rekey_bytes + _TAG_BYTES)
+            chunks = self._chunks(key, sealed, self.rekey_bytes + TAG_BYTES)
             return b"".join(aes.decrypt(_NONCE, chunk, head) for aes, chunk in chunks)
         except (InvalidTag, ValueError):
             return None

@@ -27,6 +27,9 @@ class Decryptor:
         if len(self._keys) > _HELD_KEYS:
             del self._keys[next(iter(self._keys))]
 
+    def has_key(self, block: int) -> bool:
+        return block in self._keys
+
     def decrypt(self, record: DataRecord) -> Iterator[object]:
         key = self._keys.get(record.block)
         if key is None:

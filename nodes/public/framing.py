@@ -24,8 +24,15 @@ def room_bytes(authenticated: bool) -> int:
 
 def lay_out(packed: Sequence[bytes], authenticated: bool) -> list[bytes]:
     """Frames, less their tags, that hold these records and no others. No records give one frame."""
-    room, data = room_bytes(authenticated), bytearray()
+    return [padded(frame) for frame in fill(packed, authenticated)]
+
+
+def fill(packed: Sequence[bytes], authenticated: bool, begun: bytes = b"") -> list[bytes]:
+    """As `lay_out`, with the last frame unpadded. The first goes on from one that is `begun`."""
+    room, data = room_bytes(authenticated), bytearray(begun[2:])
     starts: dict[int, int] = {}
+    if begun and (start := int.from_bytes(begun[:2]) & _NO_START) != _NO_START:
+        starts[0] = start
     for record in packed:
         left = room - len(data) % room
         if record[0] == BindRecord.TYPE and left <= len(record):
@@ -34,9 +41,13 @@ def lay_out(packed: Sequence[bytes], authenticated: bool) -> list[bytes]:
         data += record
     return [
         (starts.get(index, _NO_START) | _AUTHENTICATED * authenticated).to_bytes(2)
-        + data[index * room : (index + 1) * room].ljust(room, b"\0")
+        + data[index * room : (index + 1) * room]
         for index in range(max(1, -(-len(data) // room)))
     ]
+
+
+def padded(frame: bytes) -> bytes:
+    return frame.ljust(2 + room_bytes(bool(int.from_bytes(frame[:2]) & _AUTHENTICATED)), b"\0")
 
 
 def seal(frame: bytes, number: int, shared_key: SharedKey | None) -> bytes:

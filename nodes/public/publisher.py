@@ -31,6 +31,8 @@ class Publisher:
         self._skipped_code_bits = 0
         self._reserve = range(0)
         self._blocks_bound = 0
+        self._blocks_in_last_frame = 0
+        self._unsent: deque[tuple[int, int]] = deque()  # each block's start, and its records' end
         self.shared_key_bytes = 0
         """Of the pre-shared key, up to the last that a slot has used."""
         self.bytes_by_purpose: Counter[str] = Counter()
@@ -51,11 +53,15 @@ class Publisher:
         """The position in the stream of code bits at which all that is queued ends."""
         return self._next_number * FRAME_CODE_BITS
 
-    def bound(self, hint: HintRecord, block: Block) -> list[tuple[str, Record]]:
-        """The HINT to queue, after a BIND if there is a pre-shared key.
+    @property
+    def oldest_start(self) -> int | None:
+        """Where the first block starts whose records have not all been sent."""
+        while self._unsent and self._unsent[0][1] <= self._sender.position:
+            self._unsent.popleft()
+        return self._unsent[0][0] if self._unsent else None
 
-        This may skip frame numbers, so no record may be part-way into a frame at the time.
-        """
+    def bound(self, hint: HintRecord, block: Block) -> list[tuple[str, Record]]:
+        """The HINT to queue, after a BIND if there is a pre-shared key."""
         if not self._shared_key:
             return [("hints", hint)]
         spans = ((span.level, span.symbols) for span in block.spans)
@@ -66,16 +72,25 @@ class Publisher:
             tag = authentication.frame_tag(self._shared_key, number, statement)
         return [("hints", BindRecord(number, tag)), ("hints", hint)]
 
-    def queue(self, bundle: Iterable[tuple[str, Record]]) -> None:
-        """Queue one block's (purpose, record) pairs. They get frames of their own, so losing a
-        frame costs no more than losing a block."""
+    def queue(
+        self, block: Block, bundle: Iterable[tuple[str, Record]], blocks_per_frame: int = 1
+    ) -> None:
+        """Queue one block's (purpose, record) pairs. A frame holds those of `blocks_per_frame`
+        blocks at most, so losing it costs no more than losing so many blocks."""
         packed = []
         for purpose, record in bundle:
             packed.append(records.pack(record))
             self.bytes_by_purpose[purpose] += len(packed[-1])
-        for frame in self._lay_out(packed):
-            self._waiting.append((self._next_number, frame))
-            self._next_number += 1
+        waiting, begun = self._waiting, b""
+        last_is_open = waiting and waiting[-1][0] + 1 == self._next_number
+        if last_is_open and self._blocks_in_last_frame < blocks_per_frame:
+            self._next_number, begun = waiting.pop()
+        frames = framing.fill(packed, self._shared_key is not None, begun)
+        shared = begun and len(frames) == 1
+        self._blocks_in_last_frame = 1 + (self._blocks_in_last_frame if shared else 0)
+        waiting.extend(enumerate(frames, self._next_number))
+        self._next_number += len(frames)
+        self._unsent.append((block.start, self.stream_end))
 
     def send(self, bob_snr: float) -> Samples:
         """A whole public slot, filled with empty frames if the queue runs dry or skips numbers."""
@@ -88,7 +103,7 @@ class Publisher:
                 waiting.popleft()
                 self._last_useful = self._sealed * FRAME_CODE_BITS
             else:
-                self._seal(self._lay_out([])[0])
+                self._seal(framing.fill([], self._shared_key is not None)[0])
         if self._shared_key:
             self.shared_key_bytes = authentication.KEY_BYTES * self._sealed
         return self._sender.slot(bob_snr, self._slot_symbols)
@@ -111,14 +126,9 @@ class Publisher:
         self._sender.position = number * FRAME_CODE_BITS
 
     def _seal(self, frame: bytes) -> None:
-        self._sender.push(framing.seal(frame, self._sealed, self._shared_key))
+        whole = framing.padded(frame)
+        self._sender.push(framing.seal(whole, self._sealed, self._shared_key))
         self._sealed += 1
         self._next_number = max(self._next_number, self._sealed)
-
-    def _lay_out(self, packed: list[bytes]) -> list[bytes]:
-        authenticated = self._shared_key is not None
-        frames = framing.lay_out(packed, authenticated)
-        room = framing.room_bytes(authenticated)
-        self.bytes_by_purpose["framing"] += len(frames) * (FRAME_BYTES - room)
-        self.bytes_by_purpose["padding"] += len(frames) * room - sum(map(len, packed))
-        return frames
+        self.bytes_by_purpose["framing"] += FRAME_BYTES - len(whole) + 2
+        self.bytes_by_purpose["padding"] += len(whole) - len(frame)

@@ -66,7 +66,35 @@ class BindRecord(_Record):
     payload: bytes
 
 
-Record = SeedRecord | HintRecord | DataRecord | BindRecord
+@dataclass(frozen=True)
+class CargoRecord(_Record):
+    """A DATA record under the one-time pad, less its text, which rides in the block `carrier`.
+    The payload is the tag."""
+
+    TYPE, HEAD = 5, struct.Struct(">QHIIIIII")
+    message_bytes: int
+    group: int
+    first_symbol: int
+    block: int
+    key_offset: int
+    carrier: int
+    offset: int
+    text_bytes: int
+    payload: bytes
+
+    @classmethod
+    def of(
+        cls, data: DataRecord, carrier: int, offset: int, text_bytes: int, tag: bytes
+    ) -> "CargoRecord":
+        place = data.message_bytes, data.group, data.first_symbol, data.block, data.key_offset
+        return cls(*place, carrier, offset, text_bytes, tag)
+
+    def with_text(self, text: bytes) -> DataRecord:
+        place = self.message_bytes, self.group, self.first_symbol, self.block, self.key_offset
+        return DataRecord(*place, cipher=0, rekey_bytes=0, payload=text + self.payload)
+
+
+Record = SeedRecord | HintRecord | DataRecord | BindRecord | CargoRecord
 _TYPES: dict[int, type[Record]] = {kind.TYPE: kind for kind in get_args(Record)}
 PREFIX_BYTES = 4
 

@@ -8,6 +8,7 @@ ranks, which gives the bytes back.
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -73,6 +74,12 @@ def capacity_bytes(level: int, symbols: int) -> int:
     return max(0, mean_bits - math.isqrt(44 * symbols) - _GUARD_BITS) // 8
 
 
+def excess_bits(spans: Iterable[tuple[int, int]]) -> float:
+    """log2 of the most by which the coder makes any block of these (level, symbols) likelier than
+    P does."""
+    return sum(symbols * table_at(level).excess_bits for level, symbols in spans)
+
+
 def supply_bytes(level: int, symbols: int) -> int:
     """The most that `shape` can read, were every rank the rarest."""
     bits = WEIGHT_BITS + 2 - int(table_at(level).weights[0]).bit_length()
@@ -98,6 +105,24 @@ def unshape(indices: Indices, level: int) -> bytes:
     digits = np.zeros(supply_bytes(level, len(indices)), np.uint8)
     _encode(np.require(indices, np.uint16, ["C", "W"]), table.edges, digits)
     return digits[:size].tobytes()
+
+
+class Carrier:
+    """The bytes in a block: those of each slot's part, in turn. `spans` are (level, symbols)."""
+
+    def __init__(self, indices: Indices, spans: Iterable[tuple[int, int]]) -> None:
+        self._indices, self._spans = indices, iter(spans)
+        self._data = bytearray()
+
+    def read(self, offset: int, count: int) -> bytes | None:
+        """None if the block does not hold so much."""
+        while len(self._data) < offset + count:
+            level, symbols = next(self._spans, (0, 0))
+            if not symbols:
+                return None
+            self._data += unshape(self._indices[:symbols], level)
+            self._indices = self._indices[symbols:]
+        return bytes(self._data[offset : offset + count])
 
 
 @intrinsic

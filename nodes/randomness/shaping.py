@@ -16,6 +16,7 @@ REACH = 4.2
 """The points span at least this many deviations on either side of zero."""
 LEVELS_PER_DB = 8
 MAX_LEVEL = 60 * LEVELS_PER_DB
+_GUIDE_BITS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,20 @@ class Constellation:
 
     def draw(self, uniform: NDArray[np.uint64]) -> NDArray[np.uint16]:
         """Indices with this distribution, one for each uniform 64-bit word."""
+        edges, guide = self._search
+        indices = guide.take((uniform >> np.uint64(64 - _GUIDE_BITS)).view(np.int64))
+        unsure = np.flatnonzero(indices == self.size)
+        indices[unsure] = edges.searchsorted(uniform[unsure], side="right")
+        return indices
+
+    @functools.cached_property
+    def _search(self) -> tuple[NDArray[np.uint64], NDArray[np.uint16]]:
+        """The word at which each index ends, and the index that a word's top bits give, or `size`
+        where they do not settle it."""
         edges = (np.cumsum(self.probabilities[:-1]) * 2.0**64).astype(np.uint64)
-        return np.searchsorted(edges, uniform, side="right").astype(np.uint16)
+        cells = np.arange(2**_GUIDE_BITS, dtype=np.uint64) << np.uint64(64 - _GUIDE_BITS)
+        first = edges.searchsorted(cells, side="right").astype(np.uint16)
+        return edges, np.where(first == np.roll(first, -1), first, np.uint16(self.size))
 
 
 @functools.lru_cache(maxsize=512)

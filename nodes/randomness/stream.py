@@ -4,7 +4,9 @@ A complex sample carries two real symbols as (a + jb)/√2, so each meets the sl
 """
 
 import bisect
+import functools
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,42 +15,61 @@ from numpy.typing import NDArray
 from channel.frames import Samples
 from nodes.randomness.block import Belief, Block, Span
 from nodes.randomness.shaping import constellation_at
-from nodes.runtime.secret_stream import SecretStream
 
 MAX_POOLED_SYMBOLS = 2**24
 
 
-class RandomSource:
-    """Alice's end."""
+def fresh_indices(fresh: Callable[[int], bytes], level: int, count: int) -> NDArray[np.uint16]:
+    """Independent indices with a level's distribution, from a source of uniform bytes."""
+    return constellation_at(level).draw(np.frombuffer(fresh(8 * count), "<u8"))
 
-    def __init__(self, stream: SecretStream, block_symbols: int) -> None:
-        self._stream, self._block_symbols = stream, block_symbols
+
+class RandomSource:
+    """Alice's end. `draw(block, offset in it, span)` gives the indices of each span."""
+
+    def __init__(
+        self, draw: Callable[[int, int, Span], NDArray[np.uint16]], block_symbols: int
+    ) -> None:
+        self._draw, self._block_symbols = draw, block_symbols
+        self._number = self._filled = 0
         self._spans: list[Span] = []
-        self._indices: list[NDArray[np.uint16]] = []
+        self._indices = np.empty(block_symbols, np.uint16)
+        self._left = np.empty(0, np.float32)  # of the slot that is being filled
         self.position = 0
 
     @property
     def block_fill(self) -> float:
-        return self.position % self._block_symbols / self._block_symbols
+        return self._filled / self._block_symbols
 
-    def share(self, slot: int, level: int, eve: Belief, count: int) -> tuple[Samples, list[Block]]:
-        """`count` complex samples to send, and the blocks that they complete."""
-        constellation = constellation_at(level)
-        indices = constellation.draw(np.frombuffer(self._stream.read(16 * count), "<u8"))
-        amplitudes = (constellation.points / math.sqrt(2)).astype(np.float32)
-        samples = amplitudes[indices].view(np.complex64)
-        blocks = []
-        while len(indices):
-            number, filled = divmod(self.position, self._block_symbols)
-            taken, indices = np.split(indices, [self._block_symbols - filled])
-            self._spans.append(Span(slot, level, len(taken), eve))
-            self._indices.append(taken)
-            self.position += len(taken)
-            if self.position % self._block_symbols == 0:
-                start = self.position - self._block_symbols
-                blocks.append(Block(number, start, self._spans, np.concatenate(self._indices)))
-                self._spans, self._indices = [], []
-        return samples, blocks
+    def share(self, slot: int, level: int, eve: Belief, body: Samples) -> Iterator[Block]:
+        """Fill a slot's body, and give each block that ends in it before the next is begun."""
+        self._left = body.view(np.float32)
+        while len(self._left):
+            span = Span(slot, level, min(len(self._left), self._block_symbols - self._filled), eve)
+            indices = self._draw(self._number, self._filled, span)
+            self._send(level, indices)
+            self._indices[self._filled : self._filled + span.symbols] = indices
+            self._spans.append(span)
+            self._filled += span.symbols
+            if self._filled == self._block_symbols:
+                start = self.position - self._filled
+                block = Block(self._number, start, self._spans, self._indices.copy())
+                self._number, self._filled, self._spans = self._number + 1, 0, []
+                yield block
+
+    def skip_rest(self, level: int, fresh: Callable[[int], bytes]) -> None:
+        """Fill the rest of the slot in which a block has just ended with symbols of no block."""
+        self._send(level, fresh_indices(fresh, level, len(self._left)))
+
+    def _send(self, level: int, indices: NDArray[np.uint16]) -> None:
+        _amplitudes(level).take(indices, out=self._left[: len(indices)], mode="clip")
+        self._left = self._left[len(indices) :]
+        self.position += len(indices)
+
+
+@functools.cache
+def _amplitudes(level: int) -> NDArray[np.float32]:
+    return (constellation_at(level).points / math.sqrt(2)).astype(np.float32)
 
 
 @dataclass(frozen=True)

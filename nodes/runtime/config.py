@@ -5,6 +5,11 @@ from typing import Any, Literal
 
 from channel.part import optional
 
+Route = Literal["public", "embedded"]
+"""Of the ciphertext. Our receivers take both, but a program that cannot is told by this."""
+Seed = Literal["sent", "agreed"]
+"""Of the hash."""
+
 
 @dataclass(frozen=True)
 class SharedKey:
@@ -54,7 +59,9 @@ class AliceConfig:
     noise_share: float = optional(0.0)
     peak_power: float = optional(1.0)
     """Above 1 she chooses each slot's power, under a mean of 1."""
-    route: Literal["public", "embedded"] = optional("public")
+    route: Route = optional("public")
+    seed: Seed = optional("sent")
+    seed_file: str | None = optional(None)
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,9 @@ class BobConfig:
     fail_blocks: tuple[int, ...] = ()
     lose_frames: tuple[int, ...] = ()
     capture: bool = False
+    route: Route = optional("public")
+    seed: Seed = optional("sent")
+    seed_file: str | None = optional(None)
 
 
 @dataclass(frozen=True)
@@ -73,3 +83,6 @@ class EveConfig:
     transmits: bool = False
     capture: bool = False
     alice_antennas: int = optional(1)
+    route: Route = optional("public")
+    seed: Seed = optional("sent")
+    seed_file: str | None = optional(None)

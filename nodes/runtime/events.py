@@ -1,5 +1,6 @@
 """What the nodes report of their own work. Events go to a node's journal, never to another node."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,12 @@ class BlockDistilled:
     index_sample: bytes
     message_share: float
     """How much of the message has been encrypted so far."""
+    excess_bits: float = 0.0
+    """log2 of the most by which the way that the block was drawn made it likelier than P does."""
+    carried_bytes: Sequence[tuple[int, int]] = ()
+    """(an earlier block, the ciphertext under its key that this one carried)"""
+    earlier_spent_bytes: Sequence[tuple[int, int]] = ()
+    """(an earlier block, how much of its key has now been spent)"""
 
 
 @dataclass(frozen=True)

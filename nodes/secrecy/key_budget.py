@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from channel.frames import Csi, ProtocolError
 from nodes.randomness.block import Belief, Span
 from nodes.randomness.shaping import LEVELS_PER_DB, level_for
 from nodes.runtime.config import AliceConfig
@@ -18,7 +17,7 @@ from nodes.secrecy.key_length import (
 
 class KeyBudget:
     def __init__(self, config: AliceConfig, block_symbols: int, disclosed_bits: int) -> None:
-        self._config, self._block_symbols = config, block_symbols
+        self._config, self.block_symbols = config, block_symbols
         self._deducted_bits = disclosed_bits + config.margin * block_symbols / 2
         self._bound = paper_length_bits if config.key_length == "paper" else finite_length_bits
         # A block's bound is about n·(C_M − C_W) plus a constant, which is found here once.
@@ -33,19 +32,9 @@ class KeyBudget:
             level -= level % (LEVELS_PER_DB // 2)  # each level in use costs a table
         return level
 
-    def belief(self, csi: Csi) -> Belief:
-        model = self._config.eve
-        if model.statistical:
-            from nodes.secrecy.eve_statistics import UncertainSnr  # loads scipy
-
-            return UncertainSnr.given(model, csi.eve_gains)
-        if not csi.eve_gains:
-            raise ProtocolError("a csi frame has no estimate of Eve's gain")
-        return KnownSnr(sum(abs(g) ** 2 for g in csi.eve_gains) * 10 ** (model.mean_snr_db / 10))
-
     def key_rate(self, level: int, eve: Belief, symbols: int) -> float:
         """Key bits a real symbol in a block made of slots like this one: a guide for scheduling."""
-        block = self._block_symbols
+        block = self.block_symbols
         if self._config.eve.statistical:
             symbols = min(symbols, block)
             entropy = eve.entropy_bits(level, symbols) * (block / symbols)
@@ -55,6 +44,7 @@ class KeyBudget:
             bits = block * math.log2(advantage) / 2 + self._offset_bits
         return (bits - self._deducted_bits) / block
 
-    def key_bytes(self, spans: Sequence[Span]) -> int:
-        bits = self._bound(spans, self._config.epsilon) - self._deducted_bits
+    def key_bytes(self, spans: Sequence[Span], excess_bits: float = 0.0) -> int:
+        """For a block that may be 2^`excess_bits` times likelier than under P."""
+        bits = self._bound(spans, self._config.epsilon / 2**excess_bits) - self._deducted_bits
         return max(0, math.floor(bits / 8))

@@ -22,7 +22,9 @@ def encrypt(message, cipher, redundancy, key_sizes):
     encryptor, blocks = Encryptor(io.BytesIO(message), cipher, redundancy), []
     while not encryptor.finished:
         key = random_bytes(key_sizes[len(blocks) % len(key_sizes)], seed=len(blocks) + 1)
-        blocks.append((key, [r for _, r in encryptor.encrypt(BlockKey(len(blocks), key))]))
+        number = len(blocks)
+        encryptor.cover.begin_block(number, number, number)
+        blocks.append((key, [r for _, r in encryptor.encrypt(BlockKey(number, key), number)]))
     return blocks
 
 

@@ -48,7 +48,7 @@ def test_no_key_serves_twice_and_every_record_arrives_across_skips(slot_symbols,
     numbers, found = [], []
     for block in range(40):
         symbols = Block(block, 0, [Span(0, 160, 4, None)], np.zeros(4, np.uint16))
-        publisher.queue(publisher.bound(hint_of(block), symbols))
+        publisher.queue(symbols, publisher.bound(hint_of(block), symbols))
         while publisher.backlog_bits and (block % burst == burst - 1 or block == 39):
             samples = publisher.send(1e8)
             header, head = decode_header(samples, 1e-9)

@@ -1,0 +1,3 @@
+"""Alice's choice of what each slot carries, and at what power."""
+
+from nodes.scheduler.scheduler import Scheduler as Scheduler
