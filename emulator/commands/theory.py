@@ -1,17 +1,29 @@
-"""`fadekey theory`: limits and ideal throughputs for Rayleigh links."""
+"""`fadekey theory`: limits and ideal throughputs of fading links."""
 
 import json
-from typing import Annotated
+import math
+from typing import Annotated, Any
 
 import typer
+
+from emulator.errors import InputError
+
+_Row = tuple[str, str, float | None]
+"""A figure's key in the JSON, its label, and its value if it applies."""
+_PAPER_DEFAULTS = {"eta": 1, "beta": 1, "min_capacity": 0, "error_variance": 0, "margin": 0}
+_KEY_DEFAULTS = {"slot_symbols": 10_000, "epsilon": 1e-10, "codes": "long"}
 
 
 def command(
     bob_snr_db: Annotated[float, typer.Option(help="Bob's mean SNR.")],
-    eve_snr_db: Annotated[float, typer.Option(help="Eve's mean SNR.")],
+    eve_snr_db: Annotated[
+        float | None, typer.Option(help="Eve's mean SNR. Needed unless --blind.")
+    ] = None,
     rate: Annotated[float, typer.Option(help="Secrecy rate for the outage probability.")] = 1.0,
     outage: Annotated[float, typer.Option(help="Probability for the outage capacity.")] = 0.1,
-    eta: Annotated[float, typer.Option(help="Key bits a message bit; 1 is a one-time pad.")] = 1.0,
+    eta: Annotated[
+        float, typer.Option(help="Key bits per message bit; 1 is a one-time pad.")
+    ] = 1.0,
     beta: Annotated[float, typer.Option(help="Reconciliation efficiency.")] = 1.0,
     threshold: Annotated[
         float | None,
@@ -21,15 +33,40 @@ def command(
         float, typer.Option(help="Bob's capacity from which a slot makes key.")
     ] = 0.0,
     error_variance: Annotated[
-        float, typer.Option(help="Error in Alice's estimate of Eve's gain, σ² a real dimension.")
+        float, typer.Option(help="Error in Alice's estimate of Eve's gain, σ² per real dimension.")
     ] = 0.0,
-    margin: Annotated[float, typer.Option(help="Key bits a symbol held back, α.")] = 0.0,
+    margin: Annotated[float, typer.Option(help="Key bits per symbol held back, α.")] = 0.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    antennas: Annotated[int, typer.Option(help="Alice's antennas. She beams at Bob.")] = 1,
+    noise_share: Annotated[
+        float, typer.Option(help="Share of her power spent on artificial noise, 1 − φ.")
+    ] = 0.0,
+    eve_antennas: Annotated[int, typer.Option(help="Eve's antennas, combined by MMSE.")] = 1,
+    nakagami_m: Annotated[float, typer.Option(help="Shape of the fading; 1 is Rayleigh.")] = 1.0,
+    peak_power_db: Annotated[
+        float, typer.Option(help="Above 0, the peak of power control; inf for no limit.")
+    ] = 0.0,
+    blind: Annotated[
+        bool, typer.Option("--blind", help="Eve has no receiver noise. Adds the provable key rate.")
+    ] = False,
+    slot_symbols: Annotated[int, typer.Option(help="For the blind key: a slot's length.")] = 10_000,
+    epsilon: Annotated[float, typer.Option(help="For the blind key: ε per block.")] = 1e-10,
+    codes: Annotated[str, typer.Option(help="For the blind key: the code set.")] = "long",
 ) -> None:
-    """Compute secrecy capacity, outage and the paper's throughputs for Rayleigh links."""
+    """Compute secrecy capacity, outage, blind key rates and the paper's throughputs."""
     from emulator import theory
 
-    links = bob_snr_db, eve_snr_db
+    if blind == (eve_snr_db is not None):
+        raise InputError("give either --eve-snr-db, or --blind for an Eve with no receiver noise")
+    snrs = bob_snr_db, math.inf if eve_snr_db is None else eve_snr_db
+    beam: dict[str, Any] = {
+        "antennas": antennas,
+        "noise_share": noise_share,
+        "nakagami_m": nakagami_m,
+    }
+    link = beam | {"eve_antennas": eve_antennas}
+    plain = (antennas, eve_antennas, nakagami_m) == (1, 1, 1)
+    key: dict[str, Any] = {"slot_symbols": slot_symbols, "epsilon": epsilon, "codes": codes}
     protocol = {
         "eta": eta,
         "beta": beta,
@@ -37,41 +74,135 @@ def command(
         "error_variance": error_variance,
         "margin": margin,
     }
-    paper = theory.paper_throughput(*links, threshold=threshold, **protocol)
-    rows = [
-        ("mean_bob_capacity", "Bob's mean capacity", theory.mean_capacity(bob_snr_db)),
-        ("mean_eve_capacity", "Eve's mean capacity", theory.mean_capacity(eve_snr_db)),
-        ("mean_secrecy_capacity", "Mean secrecy capacity", theory.mean_secrecy_capacity(*links)),
-        ("gaussian_secrecy_capacity", "  without fading", theory.secrecy_capacity(*links).item()),
-        ("p_positive_secrecy", "P(secrecy capacity > 0)", theory.p_positive_secrecy(*links)),
+    if not plain:
+        why = "is for the paper's protocol, which has Rayleigh fading and one antenna each"
+        _refuse_changed(protocol | {"threshold": threshold}, _PAPER_DEFAULTS, why)
+    if not blind:
+        _refuse_changed(key, _KEY_DEFAULTS, "does nothing without --blind")
+    if noise_share:
+        why = "has no known optimum with artificial noise"
+        _refuse_changed({"peak_power_db": peak_power_db}, {"peak_power_db": 0}, why)
+
+    capacity = theory.mean_secrecy_capacity(*snrs, **link)  # first, as it names a bad SNR's owner
+    rows: list[_Row] = [
+        ("mean_bob_capacity", "Bob's mean capacity", theory.mean_capacity(bob_snr_db, **beam)),
+        ("mean_eve_capacity", "Eve's mean capacity", theory.mean_eve_capacity(snrs[1], **link)),
+        ("mean_secrecy_capacity", "Mean secrecy capacity", capacity),
+        (
+            "gaussian_secrecy_capacity",
+            "  without fading",
+            theory.secrecy_capacity(*snrs).item() if antennas == eve_antennas == 1 else None,
+        ),
+        ("p_positive_secrecy", "P(secrecy capacity > 0)", theory.p_positive_secrecy(*snrs, **link)),
         (
             "p_secrecy_outage",
             f"P(secrecy capacity < {rate:g})",
-            theory.p_secrecy_outage(*links, rate),
+            theory.p_secrecy_outage(*snrs, rate, **link),
         ),
         (
             "outage_secrecy_capacity",
             f"Secrecy capacity at outage {outage:g}",
-            theory.outage_secrecy_capacity(*links, outage),
+            theory.outage_secrecy_capacity(*snrs, outage, **link),
         ),
+    ]
+    if peak_power_db:
+        best = theory.power_control(
+            *snrs,
+            peak_power_db,
+            antennas=antennas,
+            eve_antennas=eve_antennas,
+            nakagami_m=nakagami_m,
+        )
+        rows += [
+            (
+                "power_control_secrecy_capacity",
+                "Secrecy capacity with power control",
+                best.secrecy_capacity,
+            ),
+            ("power_control_price", "  price of power, λ", best.price),
+            ("power_control_mean_power", "  mean power", best.mean_power),
+        ]
+    if blind:
+        key_rate = theory.blind_key_rate(
+            bob_snr_db, antennas=antennas, noise_share=noise_share, eve_antennas=eve_antennas, **key
+        )
+        rows.append(("blind_key_rate", f"Blind key rate, slots of {slot_symbols:,}", key_rate))
+    if plain:
+        rows += _paper_rows(
+            snrs, threshold, protocol, with_estimate=as_json or bool(error_variance)
+        )
+    results = {name: value for name, _, value in rows if value is not None}
+    if as_json:
+        given = {
+            "bob_snr_db": bob_snr_db,
+            "eve_snr_db": _finite(snrs[1]),
+            "rate": rate,
+            "outage": outage,
+        }
+        given |= link | {"peak_power_db": _finite(peak_power_db)}
+        given |= protocol if plain else key if blind else {}
+        print(json.dumps({"format": 1} | given | results, indent=2, allow_nan=False))
+        return
+    print(_setting(*snrs, **link))
+    print(
+        f"Rates are in bits per complex channel use{'; throughputs assume ideal codes' * plain}.\n"
+    )
+    for name, label, value in rows:
+        if name in results:
+            print(f"{label:<36} {value:.5g}")
+    if results.get("paper_communication_throughput", 0) < 0:
+        print("\nAt this threshold the public data does not fit in the other slots.")
+
+
+def _paper_rows(
+    snrs: tuple[float, float],
+    threshold: float | None,
+    protocol: dict[str, float],
+    with_estimate: bool,
+) -> list[_Row]:
+    from emulator import theory
+
+    paper = theory.paper_throughput(*snrs, threshold=threshold, **protocol)
+    rows: list[_Row] = [
         ("paper_threshold", "Threshold on secrecy capacity", paper.threshold),
         ("paper_key_slot_fraction", "Share of slots that make key", paper.key_slot_fraction),
         ("paper_communication_throughput", "Communication throughput", paper.communication),
         ("paper_secure_throughput", "Secure throughput", paper.secure),
     ]
-    estimate_rows = [
-        ("paper_truly_secure_throughput", "  truly secure", paper.truly_secure),
-        ("paper_leaked_throughput", "  leaked", paper.leaked),
-        ("p_underestimate", "P(Alice underestimates Eve)", theory.p_underestimate(error_variance)),
-    ]
-    if as_json:
-        given = {"bob_snr_db": bob_snr_db, "eve_snr_db": eve_snr_db, "rate": rate, "outage": outage}
-        results = {key: value for key, _, value in rows + estimate_rows}
-        print(json.dumps({"format": 1} | given | protocol | results, indent=2, allow_nan=False))
-        return
-    print(f"Rayleigh links, Bob at {bob_snr_db:g} dB and Eve at {eve_snr_db:g} dB.")
-    print("Rates are in bits a complex channel use; throughputs assume ideal codes.\n")
-    for _, label, value in rows + (estimate_rows if error_variance else []):
-        print(f"{label:<34} {value:.5g}")
-    if paper.communication < 0:
-        print("\nAt this threshold the public data does not fit in the other slots.")
+    if with_estimate:
+        low = theory.p_underestimate(protocol["error_variance"])
+        rows += [
+            ("paper_truly_secure_throughput", "  truly secure", paper.truly_secure),
+            ("paper_leaked_throughput", "  leaked", paper.leaked),
+            ("p_underestimate", "P(Alice underestimates Eve)", low),
+        ]
+    return rows
+
+
+def _setting(
+    bob_snr_db: float,
+    eve_snr_db: float,
+    antennas: int,
+    noise_share: float,
+    eve_antennas: int,
+    nakagami_m: float,
+) -> str:
+    fading = "Rayleigh links" if nakagami_m == 1 else f"Nakagami links (m = {nakagami_m:g})"
+    eve = "with no receiver noise" if eve_snr_db == math.inf else f"at {eve_snr_db:g} dB"
+    text = f"{fading}, Bob at {bob_snr_db:g} dB and Eve {eve}."
+    if max(antennas, eve_antennas) > 1:
+        text += f"\nAntennas: Alice has {antennas} and Eve has {eve_antennas}."
+    if noise_share:
+        text += f" Artificial noise takes {100 * noise_share:g}% of the power."
+    return text
+
+
+def _refuse_changed(options: dict[str, Any], defaults: dict[str, Any], why: str) -> None:
+    for name, value in options.items():
+        if value != defaults.get(name):
+            raise InputError(f"--{name.replace('_', '-')} {why}")
+
+
+def _finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return None if value == math.inf else value

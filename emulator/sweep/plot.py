@@ -28,7 +28,11 @@ MAX_LINES = 16
 _MAX_TICKS = 30
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#444444")
 _MARKERS = "os^Dvph"
-_STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
 _BESIDE_THEORY = (MAIN_COLUMN, "audit_targeted_throughput", "audit_secure_throughput")
 _REFERENCES = {
     "theory_secrecy_capacity": ("secrecy capacity", "--", "_"),

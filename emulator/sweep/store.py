@@ -101,7 +101,7 @@ def read_sweep(folder: Path) -> tuple[list[str], list[tuple[Run, Report]]]:
             home = _home(folder, number)
             if report := _report_in(home):
                 scenario = load_scenario(home / "scenario.toml")
-                values = scenario.model_dump(mode="json")
+                values: Any = scenario.model_dump(mode="json")
                 settings = {
                     key: functools.reduce(dict.get, key.split(".", 2), values)
                     for key in manifest["varied"]

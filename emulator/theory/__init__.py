@@ -22,13 +22,14 @@ from emulator.theory.capacity import (
     p_secrecy_outage,
     secrecy_capacity,
 )
-from emulator.theory.keys import key_length
+from emulator.theory.keys import blind_key_rate, key_length
 from emulator.theory.power import PowerControl, power_control
 from emulator.theory.protocol import Throughput, p_underestimate, paper_throughput
 
 __all__ = [
     "PowerControl",
     "Throughput",
+    "blind_key_rate",
     "key_length",
     "mean_capacity",
     "mean_eve_capacity",

@@ -2,10 +2,14 @@
 
 import math
 
+from channel.frames import MAX_SLOT_SYMBOLS
+from emulator.errors import InputError
+from emulator.theory.capacity import laws
+from emulator.theory.laws import MmseSinr
 from emulator.theory.rayleigh import checked, checked_count, linear
 from nodes.randomness.block import Span
 from nodes.randomness.shaping import LEVELS_PER_DB, MAX_LEVEL, level_for
-from nodes.secrecy.key_length import KnownSnr, finite_length_bits
+from nodes.secrecy.key_length import KnownSnr, extractable_bits, finite_length_bits
 
 
 def key_length(
@@ -35,3 +39,44 @@ def key_length(
     span = Span(0, level, checked_count("symbols", symbols, 1, 10**15), eve)
     bits = finite_length_bits([span], checked("epsilon", epsilon, 1e-100, 0.1))
     return max(0, math.floor(bits - checked("disclosed_bits", disclosed_bits, 0, 1e18)))
+
+
+def blind_key_rate(
+    bob_snr_db: float,
+    *,
+    antennas: int,
+    noise_share: float,
+    eve_antennas: int = 1,
+    slot_symbols: int = 10_000,
+    epsilon: float = 1e-10,
+    codes: str = "long",
+) -> float:
+    """Key bits per complex symbol of a random slot, provable against an Eve with no receiver noise.
+
+    Under Rayleigh fading her SINR is (N − 1)·φ/(1 − φ)·X however near she is, with
+
+    P(X > x) = Σ_(k<M) C(N − 1, k)·x^k / (1 + x)^(N − 1)
+
+    That law goes into the bound of `key_length`, and the hint of `codes` is taken off. Bob is held
+    at his mean, φ·N times `bob_snr_db`. Rare slots in which Eve is strong decide the bound, so
+    short slots give more key:
+
+    >>> link = {"antennas": 4, "noise_share": 0.5}
+    >>> [round(blind_key_rate(20, **link, slot_symbols=n), 1) for n in (10_000, 1000, 200)]
+    [4.0, 5.9, 6.3]
+    """
+    from nodes.reconciliation import reconciler_for  # loads the kernels
+
+    bob, eve = laws(bob_snr_db, math.inf, antennas, noise_share, eve_antennas, 1)
+    assert isinstance(eve, MmseSinr)
+    checked("epsilon", epsilon, 1e-100, 0.1)
+    try:
+        reconciler = reconciler_for(codes)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    block = reconciler.block_symbols
+    symbols = min(block, 2 * checked_count("slot_symbols", slot_symbols, 1, MAX_SLOT_SYMBOLS))
+    if (level := level_for(bob.shape * bob.scale)) is None:
+        return 0.0
+    bits = extractable_bits(eve.entropy_bits(level, symbols) * (block / symbols), epsilon)
+    return max(0.0, 2 * (bits - 8 * reconciler.hint_bytes) / block)

@@ -14,12 +14,11 @@ from scipy import special
 from channel.frames import MAX_ANTENNAS
 from emulator.errors import InputError
 from emulator.theory.rayleigh import checked, checked_count, linear
+from nodes.secrecy.eve_statistics import UncertainSinr
 
 Floats = NDArray[np.float64]
 
 MAX_NAKAGAMI_M = 1000
-MAX_EVE_ANTENNAS = 8 * MAX_ANTENNAS
-"""Eight Eves may collude."""
 MAX_NOISE_SHARE = 0.999999
 _TAIL = 1e-30
 
@@ -48,51 +47,28 @@ class GammaSnr:
         return np.exp((self.shape - 1) * np.log(x) - x - special.gammaln(self.shape)) / self.scale
 
 
-@dataclass(frozen=True)
-class MmseSinr:
-    """An MMSE combiner's SINR against equal interferers, when every path fades as Rayleigh.
-
-    With s the mean SNR of the signal at one antenna and r an interferer's power over the signal's,
-
-        P(SINR > x) = P(Poisson(x/s) + Binomial(interferers, rx/(1 + rx)) < antennas)
-    """
-
-    antennas: int
-    signal_snr: float
-    """Infinite for a receiver with no noise."""
-    interferers: int
-    interference_ratio: float
+class MmseSinr(UncertainSinr):
+    """The law that Alice's bound uses against artificial noise, with what an integral needs."""
 
     @property
     def shape(self) -> float:
         """The law is no narrower than a gamma law of this shape."""
-        return self.antennas
+        return self.eve_antennas
 
     @property
     def span(self) -> tuple[float, float]:
-        weakest = 1 / (1 / self.signal_snr + self.interferers * self.interference_ratio)
-        strongest = GammaSnr(self.antennas, self.signal_snr).span[1]
-        if self.antennas <= self.interferers:  # she cannot null them all
-            strongest = min(strongest, self.interferers / self.interference_ratio / _TAIL)
-        return GammaSnr(self.antennas, weakest).span[0], strongest
+        signal = (1 - self.noise_share) * self.mean_snr
+        noise_to_signal = self.noise_share / (1 - self.noise_share)
+        strongest = GammaSnr(self.shape, signal).span[1]
+        if self.eve_antennas < self.alice_antennas:  # she cannot null all of the noise
+            strongest = min(strongest, self.alice_antennas**2 / noise_to_signal / _TAIL)
+        return GammaSnr(self.shape, 1 / (1 / signal + noise_to_signal)).span[0], strongest
 
     def above(self, sinr: Floats) -> Floats:
-        return self._mean_over_nulls(special.gammaincc, sinr)
+        return self.survival(sinr)
 
     def below(self, sinr: Floats) -> Floats:
-        odds = self.interference_ratio * sinr
-        swamped = special.bdtrc(
-            min(self.antennas - 1, self.interferers), self.interferers, odds / (1 + odds)
-        )
-        return swamped + self._mean_over_nulls(special.gammainc, sinr)
-
-    def _mean_over_nulls(self, poisson_tail: np.ufunc, sinr: Floats) -> Floats:
-        """The sum over the binomial's values k < antennas."""
-        k = np.arange(min(self.antennas, self.interferers + 1))[:, None]
-        odds = self.interference_ratio * sinr
-        log_mass = special.xlogy(k, odds) - self.interferers * np.log1p(odds)
-        mass = special.binom(self.interferers, k) * np.exp(log_mass)
-        return (mass * poisson_tail(self.antennas - k, sinr / self.signal_snr)).sum(axis=0)
+        return np.maximum(0, 1 - self.survival(sinr))
 
 
 EveLaw = GammaSnr | MmseSinr
@@ -111,7 +87,7 @@ def eve_law(
 ) -> EveLaw:
     """An infinite `snr_db` is an Eve with no receiver noise."""
     _check(antennas, noise_share, nakagami_m)
-    checked_count("eve_antennas", eve_antennas, 1, MAX_EVE_ANTENNAS)
+    checked_count("eve_antennas", eve_antennas, 1, MAX_ANTENNAS)
     if antennas > 1 and nakagami_m != 1:
         raise InputError(
             "Eve's SNR through a beam has a known law only under Rayleigh fading, so antennas "
@@ -122,11 +98,10 @@ def eve_law(
             "an Eve with no receiver noise hears everything, unless there is artificial noise "
             "(noise_share above 0) and Alice has more antennas than she has"
         )
-    signal = snr_db if snr_db == math.inf else (1 - noise_share) * linear("eve_snr_db", snr_db)
+    snr = snr_db if snr_db == math.inf else linear("eve_snr_db", snr_db)
     if not noise_share:
-        return GammaSnr(eve_antennas * nakagami_m, signal / nakagami_m)
-    ratio = max(noise_share, 1e-100) / (antennas - 1) / (1 - noise_share)
-    return MmseSinr(int(eve_antennas), signal, int(antennas) - 1, ratio)
+        return GammaSnr(eve_antennas * nakagami_m, snr / nakagami_m)
+    return MmseSinr(int(antennas), int(eve_antennas), max(noise_share, 1e-100), snr)
 
 
 def log_rule(low: float, high: float, shape: float, step: float = 0.2) -> tuple[Floats, Floats]:

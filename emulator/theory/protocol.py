@@ -19,7 +19,7 @@ MAX_ERROR_VARIANCE = 1e6
 
 @dataclass(frozen=True)
 class Throughput:
-    """Averages over all slots, in bits a complex channel use."""
+    """Averages over all slots, in bits per complex channel use."""
 
     threshold: float
     """C_s^t: slots whose estimated secrecy capacity reaches it carry random symbols."""
@@ -53,7 +53,7 @@ def paper_throughput(
         T_s = ⟨β·C_M − Ĉ_W − α⟩_D / η
         T_c = ⟨C_M⟩_(not D) − ⟨H(X) − β·C_M⟩_D − ⟨H(X)⟩_D − T_s
 
-    `eta` is key bits a message bit, `beta` the reconciliation efficiency and `margin` is α. Alice
+    `eta` is key bits per message bit, `beta` the reconciliation efficiency and `margin` is α. Alice
     takes Eve's gain to be ĥ = h + n, where n has `error_variance` in each real dimension. With no
     `threshold`, it is the one from α up that gives the most T_s while T_c ≥ 0. A negative mean key
     length counts as no key.

@@ -16,6 +16,7 @@ from emulator.errors import InputError, RunError
 _HOMES = {
     "Attack": "nodes.attack",
     "Block": "nodes.attack",
+    "ChannelModel": "channel.model",
     "Report": "emulator.notebook.report",
     "Rows": "emulator.sweep.rows",
     "Scheme": "nodes.reconciliation",
@@ -35,6 +36,7 @@ _HOMES = {
 __all__ = [
     "Attack",
     "Block",
+    "ChannelModel",
     "InputError",
     "Report",
     "Rows",
@@ -54,6 +56,7 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
+    from channel.model import ChannelModel
     from emulator import theory
     from emulator.notebook.report import Report
     from emulator.running import load, run

@@ -1,12 +1,16 @@
 """Beams, artificial noise, MMSE, Nakagami-m and power control, against matrices drawn at random."""
 
+import json
 import math
 
 import numpy as np
 import pytest
+import typer
 from scipy import stats
+from typer.testing import CliRunner
 
 from emulator import theory
+from emulator.commands.theory import command
 from emulator.errors import InputError
 
 SLOTS = 20_000
@@ -144,3 +148,54 @@ def test_key_length_is_just_under_the_bound_over_all_orders(bob_db, eve_db, symb
     assert bound - 25 <= bits <= bound
     assert theory.key_length(bob_db, eve_db, symbols, disclosed_bits=1000) == bits - 1000
     assert theory.key_length(bob_db, eve_db, symbols, disclosed_bits=bound) == 0
+
+
+@pytest.mark.parametrize(
+    ("antennas", "eve_antennas", "rates"),
+    [
+        (2, 1, [0.67, 3.97, 4.64]),
+        (4, 1, [4.02, 5.88, 6.26]),
+        (4, 2, [2.05, 4.47, 4.99]),
+        (8, 4, [3.19, 4.81, 5.17]),
+    ],
+)
+def test_blind_key_rates_by_the_length_of_a_slot(antennas, eve_antennas, rates):
+    link = {"antennas": antennas, "noise_share": 0.5, "eve_antennas": eve_antennas}
+    found = [theory.blind_key_rate(20, **link, slot_symbols=n) for n in (10_000, 1000, 200)]
+    assert found == pytest.approx(rates, abs=0.03)
+    assert theory.blind_key_rate(-10, **link) == 0
+
+
+def invoke(words):
+    app = typer.Typer()
+    app.command()(command)
+    return CliRunner().invoke(app, words.split(), catch_exceptions=False).stdout
+
+
+def test_the_command_covers_blind_keys_and_power_control():
+    blind = "--bob-snr-db 20 --blind --antennas 4 --noise-share 0.5 --slot-symbols 1000"
+    document = json.loads(invoke(f"{blind} --json"))
+    assert document["blind_key_rate"] == pytest.approx(5.88, abs=0.03)
+    assert document["eve_snr_db"] is None
+    assert "paper_secure_throughput" not in document
+    assert f"{document['mean_secrecy_capacity']:.5g}" in invoke(blind)
+    document = json.loads(invoke("--bob-snr-db 5 --eve-snr-db 10 --peak-power-db inf --json"))
+    assert document["power_control_secrecy_capacity"] == pytest.approx(0.345, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "give either"),
+        ("--blind --eve-snr-db 3", "give either"),
+        ("--blind", "hears everything"),
+        ("--eve-snr-db 3 --antennas 2 --margin 1", "--margin is for the paper's"),
+        ("--eve-snr-db 3 --slot-symbols 200", "nothing without --blind"),
+        ("--eve-snr-db 3 --peak-power-db -1", "peak_power_db must be"),
+        ("--blind --antennas 2 --noise-share .5 --peak-power-db 3", "no known optimum"),
+        ("--blind --antennas 2 --noise-share .5 --codes lung", "lung"),
+    ],
+)
+def test_the_command_refuses_what_it_would_ignore(words, cause):
+    with pytest.raises(InputError, match=cause):
+        invoke(f"--bob-snr-db 20 {words}")
