@@ -25,6 +25,14 @@ def test_links_and_source_paths_exist(page):
         assert (ROOT / name).exists() or (ROOT / "tests" / name).exists()
 
 
+def test_the_tests_that_the_manual_names_exist():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    named = re.findall(r"`(test_\w+)`", manual)
+    assert named
+    assert [name for name in named if f"def {name}(" not in source] == []
+
+
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []

@@ -6,7 +6,7 @@ import functools
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,7 @@ def default_folder(manifest: Manifest) -> Path:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
+def claimed(folder: Path, manifest: Manifest, runs: Sequence[Run] = ()) -> Iterator[None]:
     """Hold the folder against other sweeps. One with no finished run may pass to a new sweep."""
     with contextlib.ExitStack() as stack:
         try:
@@ -63,7 +63,7 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
             handle = os.open(folder, os.O_RDONLY)
             stack.callback(os.close, handle)
             _lock(handle, folder)
-            _check_owner(folder, manifest)
+            _check_owner(folder, manifest, runs)
             write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
             for place, names in (
                 ("", (MANIFEST, TABLE, PLOT, "plot-*.png")),
@@ -146,7 +146,7 @@ def _lock(handle: int, folder: Path) -> None:
         pass  # some network file systems cannot lock a folder
 
 
-def _check_owner(folder: Path, manifest: Manifest) -> None:
+def _check_owner(folder: Path, manifest: Manifest, runs: Sequence[Run]) -> None:
     path = folder / MANIFEST
     if not path.exists():
         for name in (TABLE, PLOT, RUNS, "report.json"):
@@ -157,16 +157,28 @@ def _check_owner(folder: Path, manifest: Manifest) -> None:
         earlier = json.loads(path.read_bytes())
         if earlier["format"] != FORMAT:
             raise ValueError
+        if earlier["fadekey"] != manifest["fadekey"] and _finished_as_asked(folder, runs):
+            earlier["scenarios_sha256"] = manifest["scenarios_sha256"]
         difference = _difference(earlier, manifest)
+    except InputError:
+        raise
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{path} is not a sweep's manifest of format {FORMAT}") from None
     if difference and ((folder / TABLE).exists() or any(folder.glob(f"{RUNS}/*/report.json"))):
         raise InputError(f"{folder} holds a different sweep: {difference}; choose another folder")
 
 
+def _finished_as_asked(folder: Path, runs: Sequence[Run]) -> bool:
+    """Another version has other keys, and so another digest: its scenarios are compared instead."""
+    return bool(runs) and all(
+        relocated(load_scenario(_home(folder, run.number) / "scenario.toml"), os.path.basename)
+        == relocated(run.scenario, os.path.basename)
+        for run in runs
+        if saved_report(folder, run)
+    )
+
+
 def _difference(earlier: Manifest, now: Manifest) -> str:
-    if earlier["fadekey"] != now["fadekey"]:
-        return f"it was made by fadekey {earlier['fadekey']}"
     if (earlier["varied"], earlier["runs"]) != (now["varied"], now["runs"]):
         return f"it has {earlier['runs']} runs over {', '.join(earlier['varied']) or 'seeds'}"
     if earlier["scenarios_sha256"] != now["scenarios_sha256"]:

@@ -78,7 +78,7 @@ def carry_out(
             return f"{done} had finished; give `out` to keep them and to resume"
         return f"{done} are in {folder}, and the same command resumes"
 
-    with only_once(), store.claimed(folder, manifest):
+    with only_once(), store.claimed(folder, manifest, grid.runs):
         for run in grid.runs:
             if report := store.saved_report(folder, run):
                 take(run, report)
@@ -87,6 +87,8 @@ def carry_out(
             store.remove_plots(folder)
         if rows:
             notify(f"Resuming: {len(rows)} of {len(grid.runs)} runs are already in {folder}")
+        if len(grid.runs) > 1 and any(run.scenario.authentication.key_file for run in missing):
+            notify("Warning: these runs share authentication.key_file, so it is no longer secret")
         try:
             with contextlib.closing(reports_from(venue, missing, shipment, notify)) as reports:
                 started = time.monotonic()

@@ -63,9 +63,10 @@ def _template() -> jinja2.Template:
 
 
 def _tone(report: Report) -> str:
-    if report.outcome == "failed" or report.forged_message_accepted or report.eve_recovered_bits:
+    broken = report.contradiction or report.forged_message_accepted or report.eve_recovered_bits
+    if broken or report.outcome == "failed":
         return "bad"
-    return "good" if report.outcome == "delivered" and not report.leaked_key_bits else "doubtful"
+    return "good" if summary.headline(report) == "Delivered" else "doubtful"
 
 
 def _abridged(blocks: list[BlockReport]) -> list[BlockReport | int]:

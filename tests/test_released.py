@@ -1,0 +1,129 @@
+"""All that release 0.1.0 stored opens with today's code."""
+
+import csv
+import io
+import json
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fadekey
+from channel.frames import Receive
+from emulator.errors import InputError
+from emulator.launch.hosts import gather
+from emulator.launch.loopback import run_in_memory
+from emulator.results import summary
+from emulator.results.journal import NAME, read_journal
+from emulator.scenario import parts
+from emulator.scenario.loading import flatten, load_scenario
+from emulator.sweep import sweeping
+from emulator.sweep.calls import load_sweep
+from emulator.sweep.grid import build_grid
+from nodes.bob import Bob
+from nodes.runtime import events
+from tests.support import play
+
+ROLES = ("channel", "alice", "bob", "eve")
+
+
+@pytest.fixture
+def old(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "released" / "0.1.0", tmp_path / "old")
+
+
+def holds(new, stored):
+    """Whether `new` has all of `stored`, and perhaps further keys."""
+    if isinstance(stored, dict):
+        return all(key in new and holds(new[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(new) == len(stored) and all(map(holds, new, stored))
+    return new == (pytest.approx(stored) if isinstance(stored, float) else stored)
+
+
+def test_a_report_opens_whole(old):
+    report = fadekey.load(old / "run")
+    stored = json.loads((old / "run" / "report.json").read_bytes())
+    assert holds(report.model_dump(mode="json"), stored)
+    assert (report.version, summary.headline(report)) == ("0.1.0", "Delivered")
+
+
+def test_its_journals_give_the_same_report(old):
+    stored = json.loads((old / "run" / "report.json").read_bytes())
+    (old / "run" / "report.json").unlink()
+    report, _ = gather(old / "run")
+    assert holds(report.model_dump(mode="json"), stored)
+    assert report.version == fadekey.__version__
+
+
+def test_the_key_that_a_failed_run_left_uncounted_is_bounded(old):
+    spent = fadekey.load(old / "run").shared_key_bytes
+    (old / "run" / "report.json").unlink()
+    journal = old / "run" / "alice" / NAME
+    data = journal.read_bytes()
+    journal.write_bytes(data[: data.index(b"AliceFinished")])
+    report, _ = gather(old / "run")
+    assert report.outcome == "failed"
+    assert report.shared_key_bytes >= spent > 0
+
+
+@pytest.mark.parametrize("folder", [".", "run", "parts", "sweep/runs/00002"])
+def test_a_scenario_keeps_its_values(old, folder):
+    path = old / folder / "scenario.toml"
+    values = dict(flatten(load_scenario(path).model_dump()))
+    assert holds(values, dict(flatten(tomllib.loads(path.read_text(encoding="utf-8")))))
+
+
+def stored_parts(old):
+    return {role: parts.read_part(old / "parts" / role / "part.json", role) for role in ROLES}
+
+
+def test_its_parts_deliver_and_are_the_parts_of_today(old):
+    stored = stored_parts(old)
+    message = Path(stored["alice"].message_file).read_bytes()
+    heard = run_in_memory(stored, io.BytesIO(message))["bob"]
+    assert [e.data for e in heard if isinstance(e, events.Plaintext)] == [message]
+    for role, part in parts.split(load_scenario(old / "scenario.toml")).items():
+        parts.write_part(part, role, old / f"{role}.json")  # which a released node must accept
+        then = json.loads((old / "parts" / role / "part.json").read_bytes())
+        assert json.loads((old / f"{role}.json").read_bytes()).keys() == then.keys()
+
+
+def test_todays_bob_decodes_the_capture_and_notes_that_its_alice_binds_nothing(old):
+    sigmf = pytest.importorskip("sigmf")
+    capture = sigmf.sigmffile.fromfile(old / "run" / "bob" / "capture.sigmf-meta")
+    slots = np.split(capture.read_samples(), len(capture.get_captures()))
+    bob, heard = Bob(stored_parts(old)["bob"], len(slots[0])), []
+    for entry, samples in zip(capture.get_captures(), slots, strict=True):
+        gain, variance = complex(*entry["fadekey:gains"][0]), entry["fadekey:noise_variance"]
+        heard += bob.on_slot(Receive(entry["fadekey:slot"], gain, variance, samples.tobytes()))
+    verified = next(e for e in read_journal(old / "run" / "bob") if hasattr(e, "sha256"))
+    assert verified in heard
+    assert any(isinstance(event, events.BlockUnbound) for event in heard)
+
+
+def test_a_sweep_reads_as_its_table(old):
+    with open(old / "sweep" / "results.csv", newline="") as file:
+        stored = list(csv.DictReader(file))
+    for row, line in zip(load_sweep(old / "sweep"), stored, strict=True):
+        assert line.keys() <= row.keys()
+        assert row["secure_throughput"] == float(line["secure_throughput"])
+
+
+def test_a_sweep_resumes_only_with_its_own_scenario(old, monkeypatch):
+    def in_memory(venue, runs, shipment, notify):
+        for run in runs:
+            yield run, play({"channel.bob_snr_db": 45}, old / "scenario.toml").report
+
+    def resume(*settings):
+        grid = build_grid(str(old / "scenario.toml"), ["channel.bob_snr_db=30,45"], settings, 1)
+        return sweeping.carry_out(grid, old / "sweep", None, lambda *news: None, kept=False).rows
+
+    monkeypatch.setattr(sweeping, "reports_from", in_memory)
+    shutil.rmtree(old / "sweep" / "runs" / "00002")
+    with pytest.raises(InputError, match="scenario, values or seeds are not these"):
+        resume("channel.eve_snr_db=9")
+    for _ in range(2):
+        assert [row["version"] for row in resume()] == ["0.1.0", fadekey.__version__]
