@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from channel.plugin import AttackError
+from channel.plugin import AttackError, ModelError
 from emulator.errors import InputError
 from emulator.scenario.messages import nearest, shown
-from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
+from emulator.scenario.schema import ACTIVE_STRATEGIES, MODELS, Scenario
 from emulator.scenario.seed_file import check_seed_file
 from emulator.text_input import read_bytes
 from nodes.encryption.message import MAX_MESSAGE_BYTES
@@ -37,7 +37,9 @@ def check_inputs(scenario: Scenario, kinds: Collection[str] = KINDS) -> None:
         _readable_size("amplification.seed_file", seed_file)
         check_seed_file(Path(seed_file), scenario.reconciliation.codes)
     if "eve" in kinds and not scenario.commands.eve:
-        _check_strategy(scenario.eve.strategy)
+        _check_class(scenario, "eve.strategy", ["decode", *ACTIVE_STRATEGIES], AttackError.group)
+    if "channel" in kinds and not scenario.commands.channel:
+        _check_class(scenario, "channel.model", list(MODELS), ModelError.group)
     if scenario.run.capture and not importlib.util.find_spec("sigmf"):
         raise InputError("run.capture needs the sigmf library: install fadekey's `capture` extra")
     for kind in kinds:
@@ -91,27 +93,26 @@ def _readable_size(key: str, path: str) -> int:
     return status.st_size
 
 
-def _check_strategy(strategy: str) -> None:
-    """A user's file is parsed here and run in Eve's process only."""
-    file, _, name = strategy.rpartition(":")
+def _check_class(scenario: Scenario, key: str, known: list[str], group: str) -> None:
+    """A user's file is parsed here, and run only in the process of the role that it is for."""
+    file, _, name = scenario.value(key).rpartition(":")
     if not file:
-        known = ["decode", *ACTIVE_STRATEGIES]
         if name not in known:
-            known += importlib.metadata.entry_points(group=AttackError.group).names
+            known += importlib.metadata.entry_points(group=group).names
         if name not in known:
             raise InputError(
-                f"eve.strategy cannot be {shown(name)}; did you mean {nearest(name, known)!r}? "
+                f"{key} cannot be {shown(name)}; did you mean {nearest(name, known)!r}? "
                 f"({', '.join(known)}, or FILE.py:Class)"
             )
         return
     try:
-        tree = ast.parse(read_bytes(Path(file), limit_bytes=2**24, what="eve.strategy's file"))
+        tree = ast.parse(read_bytes(Path(file), limit_bytes=2**24, what=f"{key}'s file"))
     except SyntaxError as error:
-        raise InputError(f"eve.strategy: {file}, line {error.lineno}: {error.msg}") from None
+        raise InputError(f"{key}: {file}, line {error.lineno}: {error.msg}") from None
     nodes = list(ast.walk(tree))
     classes = [node.name for node in nodes if isinstance(node, ast.ClassDef)]
     aliases = {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
     names = {node.id for node in nodes if isinstance(node, ast.Name)}
     if name not in {*classes, *aliases, *names} and "*" not in aliases:
         hint = f"; did you mean {nearest(name, classes)}?" if classes else ""
-        raise InputError(f"eve.strategy: {file} has no class {shown(name)}{hint}")
+        raise InputError(f"{key}: {file} has no class {shown(name)}{hint}")

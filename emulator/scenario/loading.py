@@ -15,6 +15,7 @@ from emulator.scenario import messages, rules
 from emulator.scenario.bundled import bundled_scenarios
 from emulator.scenario.schema import (
     ACTIVE_STRATEGIES,
+    CLASS_KEYS,
     KEYS,
     PATH_KEYS,
     TABLE_KEYS,
@@ -155,13 +156,13 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
             raise InputError(f"{key} is empty: give a path, or leave the key out")
         if isinstance(values.get(key), str):
             values[key] = absolute(values[key])
-    strategy = values.get("eve.strategy")
-    if isinstance(strategy, str):
-        file, _, name = strategy.rpartition(":")
-        if file:
-            values["eve.strategy"] = f"{absolute(file)}:{name}"
-        elif name.lower() in ("decode", *ACTIVE_STRATEGIES):
-            values["eve.strategy"] = name.lower()
+    for key in CLASS_KEYS.values():
+        if isinstance(source := values.get(key), str):
+            file, _, name = source.rpartition(":")
+            if file:
+                values[key] = f"{absolute(file)}:{name}"
+            elif key == "eve.strategy" and name.lower() in ("decode", *ACTIVE_STRATEGIES):
+                values[key] = name.lower()
     return values
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import secrets
 from collections.abc import Collection
@@ -115,12 +116,23 @@ def read_part(path: Path, role: str) -> Part:
         for section in (schema.Channel, schema.Csi, schema.Message, schema.Amplification):
             # A key that a scenario has too keeps its range there.
             section(**{key: fields[key] for key in fields.keys() & section.model_fields.keys()})
+        _check_radio(part)
         return part
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(
             f"part {path}: {'.'.join(map(str, first['loc']))}: {first['msg']}"
         ) from None
+
+
+def _check_radio(part: Part) -> None:
+    """Alice's antennas and power keep the ranges that they have in a scenario."""
+    if isinstance(part, AliceConfig | ChannelConfig):
+        schema.Alice(
+            antennas=part.antennas if isinstance(part, AliceConfig) else part.alice_antennas,
+            noise_share=part.noise_share,
+            peak_power_db=10 * math.log10(max(part.peak_power, 1e-30)),
+        )
 
 
 def _refuse_unknown(path: Path, given: Collection[str], known: Collection[str]) -> None:
@@ -130,7 +142,7 @@ def _refuse_unknown(path: Path, given: Collection[str], known: Collection[str]) 
 
 def _channel_part(scenario: Scenario) -> ChannelConfig:
     channel, csi, eve, faults = scenario.channel, scenario.csi, scenario.eve, scenario.faults
-    blind = csi.mode == "statistical" and not csi.error_variance
+    uninformed = csi.mode in ("statistical", "blind") and not csi.error_variance
     return ChannelConfig(
         secret=secret_for(scenario, "channel"),
         model=channel.model,
@@ -141,7 +153,7 @@ def _channel_part(scenario: Scenario) -> ChannelConfig:
         rician_k=channel.rician_k,
         slot_correlation=channel.slot_correlation,
         trace_loop=channel.trace_loop,
-        estimated_antennas=0 if blind else csi.eve_antennas,
+        estimated_antennas=0 if uninformed else csi.eve_antennas,
         error_variance=csi.error_variance,
         eves=eve.count,
         antennas=eve.antennas,
@@ -153,6 +165,11 @@ def _channel_part(scenario: Scenario) -> ChannelConfig:
         faults=TypeAdapter(Faults).validate_python(
             faults.model_dump(exclude={"fail_blocks", "lose_frames"})
         ),
+        nakagami_m=channel.nakagami_m,
+        options=channel.options or None,
+        alice_antennas=scenario.alice.antennas,
+        noise_share=scenario.alice.noise_share,
+        peak_power=10 ** (scenario.alice.peak_power_db / 10),
     )
 
 
@@ -191,11 +208,18 @@ def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig
         ),
         eve=EveModel(
             mean_snr_db=channel.eve_snr_db,
-            statistical=csi.mode == "statistical",
+            statistical=csi.mode in ("statistical", "blind"),
             antennas=csi.eve_antennas,
             scattered_power=scattered_power(channel.model, channel.rician_k),
             error_variance=csi.error_variance,
+            nakagami_m=channel.nakagami_m
+            if (channel.model, csi.mode) == ("nakagami", "statistical")
+            else 1.0,
+            blind=csi.mode == "blind",
         ),
+        antennas=scenario.alice.antennas,
+        noise_share=scenario.alice.noise_share,
+        peak_power=10 ** (scenario.alice.peak_power_db / 10),
         shared_key=shared_key,
         **_delivery(scenario),
     )
@@ -211,6 +235,7 @@ def _eve_part(scenario: Scenario, role: str) -> EveConfig:
         strategy=eve.strategy,
         options=options,
         transmits=eve.transmit_snr_db is not None,
+        alice_antennas=scenario.alice.antennas,
         capture=scenario.run.capture,
         **_delivery(scenario),
     )

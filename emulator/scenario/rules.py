@@ -1,17 +1,35 @@
 """What must hold between keys, and the defaults that depend on other keys."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
 
 from channel.frames import MAX_ANTENNAS, MAX_FRAME_BYTES
 from emulator.errors import InputError
-from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
+from emulator.scenario.schema import ACTIVE_STRATEGIES, MODELS, Scenario
 
 _DEFAULT = Scenario()
 _AES_ETA = 0.01
 _TRACE_KEYS = ("", "_columns", "_scale", "_loop", "_decimal", "_encoding")
 
-_NEEDS: dict[str, tuple[str, tuple[object, ...]]] = {
+
+@dataclass(frozen=True)
+class _Those:
+    """Values that are too many to list."""
+
+    words: str
+    test: Callable[[Any], bool]
+
+    def __contains__(self, value: object) -> bool:
+        return self.test(value)
+
+
+_NEEDS: dict[str, tuple[str, tuple[object, ...] | _Those]] = {
+    "alice.noise_share": ("alice.antennas", _Those("above 1", lambda count: count > 1)),
+    "alice.peak_power_db": ("policy.kind", ("adaptive",)),
+    "channel.options": ("channel.model", _Those("your own", lambda model: model not in MODELS)),
+    "channel.nakagami_m": ("channel.model", ("nakagami",)),
     "channel.rician_k": ("channel.model", ("rician",)),
     "channel.slot_correlation": ("channel.model", ("rayleigh", "rician")),
     "eve.correlation": ("channel.model", ("rayleigh", "rician")),
@@ -39,7 +57,9 @@ def settle(scenario: Scenario, given: Collection[str], overridden: Collection[st
         if scenario.value(switch) in values or scenario.value(key) == _DEFAULT.value(key):
             continue
         if switch not in overridden or key in overridden:
-            choices = " or ".join(map(json.dumps, values))
+            choices = (
+                values.words if isinstance(values, _Those) else " or ".join(map(json.dumps, values))
+            )
             raise InputError(f"{key} does nothing unless {switch} is {choices}")
         section, name = key.split(".")  # an override has switched this part of the file off
         setattr(scenario.value(section), name, _DEFAULT.value(key))
@@ -67,11 +87,15 @@ def _check_antennas(scenario: Scenario) -> None:
         raise InputError(
             f"eve.count × eve.antennas is {antennas}: it must be at most {MAX_ANTENNAS}"
         )
-    most_symbols = (MAX_FRAME_BYTES - 4096) // (8 * (antennas + 1))
-    if scenario.channel.slot_symbols > most_symbols:
-        raise InputError(
-            f"channel.slot_symbols must be at most {most_symbols} with {antennas} antennas of Eve's"
-        )
+    alices = scenario.alice.antennas
+    room = MAX_FRAME_BYTES - 4096 - (16 * alices * antennas if alices > 1 else 0)
+    for whose, count, sample_bytes in (("Eve", antennas, 8), ("Alice", alices, 16)):
+        if scenario.channel.slot_symbols > (most := room // (sample_bytes * count + 8)):
+            raise InputError(
+                f"channel.slot_symbols must be at most {most} with {count} antennas of {whose}'s"
+            )
+    if scenario.channel.model == "trace" and alices > 1:
+        raise InputError("a trace has the gains of one antenna: alice.antennas must be 1")
     if scenario.channel.model == "trace" and max(antennas, scenario.csi.eve_antennas) > 1:
         raise InputError(
             "a trace has one gain for Eve: eve.count, eve.antennas and csi.eve_antennas must be 1"
@@ -79,12 +103,25 @@ def _check_antennas(scenario: Scenario) -> None:
 
 
 def _check_statistical(scenario: Scenario) -> None:
-    if scenario.csi.mode != "statistical":
+    csi, alice, model = scenario.csi, scenario.alice, scenario.channel.model
+    if csi.mode not in ("statistical", "blind"):
         return
+    blind = csi.mode == "blind"
     obstacles = {
         "slots that fade independently by a known law, and a trace promises neither": (
-            scenario.channel.model == "trace"
+            model == "trace"
         ),
+        'Rayleigh fading, so channel.model must be "rayleigh"': blind and model != "rayleigh",
+        "to know the law of Eve's fading, which a model of your own does not tell": (
+            model not in MODELS
+        ),
+        "the law of Eve's gain, which is not known for Nakagami fading through a beam or after an "
+        "estimate, so alice.antennas must be 1 and csi.error_variance 0": (
+            model == "nakagami" and (alice.antennas > 1 or csi.error_variance > 0)
+        ),
+        f"more antennas than Eve has, so alice.antennas ({alice.antennas}) must be above "
+        f"csi.eve_antennas ({csi.eve_antennas})": blind and alice.antennas <= csi.eve_antennas,
+        "artificial noise, so alice.noise_share must be above 0": blind and not alice.noise_share,
         "slots that fade independently, so channel.slot_correlation must be 0": (
             scenario.channel.slot_correlation > 0
         ),
@@ -97,12 +134,12 @@ def _check_statistical(scenario: Scenario) -> None:
     }
     for need, broken in obstacles.items():
         if broken:
-            raise InputError(f'csi.mode = "statistical" can prove nothing here: it needs {need}')
+            raise InputError(f'csi.mode = "{csi.mode}" can prove nothing here: it needs {need}')
 
 
 def _paper_threshold(scenario: Scenario) -> float:
     """The C_s threshold at which the paper's protocol balances its air time."""
-    if scenario.channel.model != "rayleigh":
+    if scenario.channel.model != "rayleigh" or scenario.alice.antennas > 1:
         return 0.0
     from emulator.theory import paper_throughput
 

@@ -5,10 +5,12 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from channel.frames import MAX_ANTENNAS, MAX_SLOT_SYMBOLS, MIN_SLOT_SYMBOLS
+from channel.models import BUILT_IN as MODELS
 from nodes.encryption.message import MAX_MESSAGE_BYTES
 
 FORMAT = 1
 MAX_SLOTS = 10_000_000
+MAX_PEAK_POWER_DB = 30
 ACTIVE_STRATEGIES = ("jam", "replay", "forge", "block-swap")
 
 
@@ -20,6 +22,10 @@ def _no_truth_value(value: Any) -> Any:
 
 def _folded(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _folded_if_ours(model: Any) -> Any:
+    return _folded(model) if isinstance(model, str) and _folded(model) in MODELS else model
 
 
 Real = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
@@ -40,12 +46,14 @@ class Section(BaseModel):
 
 
 class Channel(Section):
-    model: Annotated[Literal["rayleigh", "awgn", "rician", "trace"], AnyCase] = "rayleigh"
+    model: Annotated[Text, BeforeValidator(_folded_if_ours)] = "rayleigh"
     bob_snr_db: Decibels = 20.0
     eve_snr_db: Decibels = 10.0
     slot_symbols: Annotated[Whole, Field(ge=MIN_SLOT_SYMBOLS, le=MAX_SLOT_SYMBOLS)] = 10_000
     max_slots: Annotated[Whole, Field(ge=1, le=MAX_SLOTS)] = 100_000
     rician_k: Annotated[Real, Field(ge=0, le=1e6)] = 4.0
+    nakagami_m: Annotated[Real, Field(ge=0.5, le=1e4)] = 2.0
+    options: dict[str, Any] = {}
     slot_correlation: Annotated[Real, Field(ge=0, lt=1)] = 0.0
     trace: Text | None = None
     eve_trace: Text | None = None
@@ -56,8 +64,14 @@ class Channel(Section):
     trace_encoding: Text | None = None
 
 
+class Alice(Section):
+    antennas: Antennas = 1
+    noise_share: Annotated[Real, Field(ge=0, le=0.9999)] = 0.0
+    peak_power_db: Annotated[Real, Field(ge=0, le=MAX_PEAK_POWER_DB)] = 0.0
+
+
 class Csi(Section):
-    mode: Annotated[Literal["perfect", "noisy", "statistical"], AnyCase] = "perfect"
+    mode: Annotated[Literal["perfect", "noisy", "statistical", "blind"], AnyCase] = "perfect"
     error_variance: Variance = 0.0
     margin: Rate = 0.0
     eve_antennas: Antennas = 1
@@ -154,6 +168,7 @@ class Scenario(Section):
     description: Text = ""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
     channel: Channel = Channel()
+    alice: Alice = Alice()
     csi: Csi = Csi()
     message: Message = Message()
     reconciliation: Reconciliation = Reconciliation()
@@ -187,7 +202,9 @@ def _keys(section: type[Section], prefix: str = "") -> dict[str, Any]:
 KEYS = _keys(Scenario)
 """Each dotted key and its type."""
 TEXT_KEYS = frozenset(key for key, kind in KEYS.items() if kind in (str, Text | None))
-TABLE_KEYS = ("channel.trace_columns", "eve.options")
+CLASS_KEYS = {"eve": "eve.strategy", "channel": "channel.model"}
+"""By the role that runs it, each key that may name a user's class as `FILE.py:Class`."""
+TABLE_KEYS = ("channel.trace_columns", "channel.options", "eve.options")
 PATH_KEYS = (
     "channel.trace",
     "channel.eve_trace",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from emulator.errors import InputError
-from emulator.scenario.schema import PATH_KEYS, Scenario
+from emulator.scenario.schema import CLASS_KEYS, PATH_KEYS, Scenario
 from emulator.text_input import read_bytes
 
 MAX_INPUT_BYTES = 2**30
@@ -27,10 +27,10 @@ class Shipment:
 
     def paths_for(self, scenario: Scenario) -> list[str]:
         paths = [scenario.value(key) for key in _FILE_KEYS if scenario.value(key)]
-        if attack := _attack_file(scenario):
-            if attack not in self._modules:
-                self._modules[attack] = self._with_neighbours(Path(attack))
-            paths += self._modules[attack]
+        for file in _class_files(scenario).values():
+            if file not in self._modules:
+                self._modules[file] = self._with_neighbours(Path(file))
+            paths += self._modules[file]
         return list(dict.fromkeys(paths))
 
     def _read(self, path: str) -> bytes:
@@ -43,12 +43,12 @@ class Shipment:
                 )
         return self.contents[path]
 
-    def _with_neighbours(self, attack: Path) -> list[str]:
-        """The attack's file, and the modules and packages beside it that it comes to import."""
-        found = [attack]
+    def _with_neighbours(self, source: Path) -> list[str]:
+        """A user's file, and the modules and packages beside it that it comes to import."""
+        found = [source]
         for path in found:  # which grows
             for name in _imported_names(self._read(str(path))):
-                module, package = attack.parent / f"{name}.py", attack.parent / name
+                module, package = source.parent / f"{name}.py", source.parent / name
                 files = [module, *sorted(package.rglob("*.py"))]
                 found += [file for file in files if file.is_file() and file not in found]
         return list(map(str, found))
@@ -61,8 +61,9 @@ def relocated(scenario: Scenario, new_path: Callable[[str], str]) -> Scenario:
         if path := scenario.value(key):
             section, name = key.split(".")
             setattr(copy.value(section), name, new_path(path))
-    if attack := _attack_file(scenario):
-        copy.eve.strategy = new_path(attack) + scenario.eve.strategy.removeprefix(attack)
+    for key, file in _class_files(scenario).items():
+        section, name = key.split(".")
+        setattr(copy.value(section), name, new_path(file) + scenario.value(key).removeprefix(file))
     return copy
 
 
@@ -79,15 +80,17 @@ def unpack(scenario: Scenario, contents: dict[str, bytes], root: Path) -> Scenar
     return relocated(scenario, staged)
 
 
-def _attack_file(scenario: Scenario) -> str:
-    return "" if scenario.commands.eve else scenario.eve.strategy.rpartition(":")[0]
+def _class_files(scenario: Scenario) -> dict[str, str]:
+    """By key, the files of the user's classes that our own roles will run."""
+    keys = (key for role, key in CLASS_KEYS.items() if not getattr(scenario.commands, role))
+    return {key: file for key in keys if (file := scenario.value(key).rpartition(":")[0])}
 
 
 def _imported_names(source: bytes) -> Iterator[str]:
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):
-        return  # if Eve imports it, her run fails and names the line
+        return  # if a role imports it, the run fails and names the line
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name.partition(".")[0] for alias in node.names)
