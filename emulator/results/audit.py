@@ -30,7 +30,7 @@ def provable_bits(record: RunRecord, block: BlockDistilled) -> int | None:
             ),
             record.scenario.amplification.epsilon,
         )
-        for snrs in record.slots.eve_snrs.T
+        for snrs in record.slots.overheard_snrs.T
     )
     # Alice reaches the same SNRs by other roundings, which moves the bound by far less than this.
     return max(0, math.floor(min(bounds) - block.disclosed_bits + 1e-4))
@@ -50,11 +50,12 @@ class SlotRule:
 
 def slot_rule(record: RunRecord) -> SlotRule | None:
     slots, scenario = record.slots, record.scenario
-    if not len(slots) or scenario.csi.mode == "statistical":
+    if not len(slots) or scenario.csi.mode in ("statistical", "blind"):
         return None
     believed, margin = np.log2(1 + slots.estimated_eve_snrs), scenario.csi.margin
-    error = np.log2(1 + slots.best_eve_snrs) - believed - 1e-9
-    aimed = np.maximum(0, np.log2(1 + slots.bob_snrs) - believed - margin) / scenario.message.eta
+    error = np.log2(1 + slots.overheard_snrs.max(axis=1)) - believed - 1e-9
+    capacities = np.log2(1 + slots.powers * slots.bob_snrs)
+    aimed = np.maximum(0, capacities - believed - margin) / scenario.message.eta
     aimed *= slots.of_kind("random")
     return SlotRule(
         targeted=float(aimed.mean()),
@@ -79,7 +80,7 @@ def measure_knowledge(record: RunRecord, role: str) -> tuple[Knowledge, dict[int
     """The totals, and each block's share of key bits guessed right."""
     total, agreement = Knowledge(), {}
     blocks = {block.block: block for block in record.blocks}
-    snrs = record.slots.eve_snrs[:, list(record.eves).index(role)]
+    snrs = record.slots.overheard_snrs[:, list(record.eves).index(role)]
     for guess in record.journal(role):
         if not isinstance(guess, BlockGuessed) or guess.block not in blocks:
             continue

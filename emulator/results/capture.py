@@ -45,6 +45,13 @@ class Capturing:
                 "fadekey:noise_variance": frame.noise_variance,
             }
         )
+        if isinstance(frame, Overhear) and frame.beam:
+            matrix = np.frombuffer(frame.matrix, "<f8").reshape(len(gains), -1, 2)
+            self._segments[-1] |= {
+                "fadekey:matrix": matrix.tolist(),
+                "fadekey:beam": np.frombuffer(frame.beam, "<f8").reshape(-1, 2).tolist(),
+                "fadekey:noise_power": frame.noise_power,
+            }
         return self._role.on_slot(frame)
 
     def on_end(self) -> Iterator[object]:

@@ -55,6 +55,7 @@ def compile_report(
         message_bits=message_bits,
         secure_throughput=message_bits / uses if uses else 0.0,
         secrecy_capacity=float(capacities.mean()) if len(slots) else None,
+        mean_power=record.quiet.mean_power if record.quiet else None,
         public_link_efficiency=public_link_efficiency(record),
         air_time=air_time(record),
         key_bits=key_bits,

@@ -70,6 +70,7 @@ def _write_slots(record: RunRecord) -> None:
         10 * np.log10(np.maximum(s, _FLOOR_SNR)) for s in (slots.bob_snrs, slots.best_eve_snrs)
     )
     with replacing(record.folder / "slots.csv") as draft, open(draft, "w") as file:
-        file.write("slot,kind,symbols,bob_snr_db,eve_snr_db\n")
+        file.write("slot,kind,symbols,bob_snr_db,eve_snr_db,power\n")
         for slot, kind in enumerate(slots.kinds):
-            file.write(f"{slot},{SLOT_KINDS[kind]},{symbols},{bob[slot]:.6f},{eve[slot]:.6f}\n")
+            values = f"{bob[slot]:.6f},{eve[slot]:.6f},{slots.powers[slot]:.9g}"
+            file.write(f"{slot},{SLOT_KINDS[kind]},{symbols},{values}\n")

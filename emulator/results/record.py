@@ -24,15 +24,19 @@ SLOT_KINDS = ("random", "public", "idle")
 
 @dataclass
 class Slots:
-    """The channel's true record, an entry a slot. SNRs are linear, at full power."""
+    """The channel's true record, an entry a slot. SNRs are linear, through the beam."""
 
     kinds: NDArray[np.uint8]
     """Indices into `SLOT_KINDS`."""
     bob_snrs: NDArray[np.float64]
+    """At a power of 1."""
     eve_snrs: NDArray[np.float64]
-    """[slot, Eve]"""
+    """[slot, Eve], likewise."""
     estimated_eve_snrs: NDArray[np.float64]
-    """NaN where Alice had no estimate."""
+    """At the slot's power. NaN where Alice had no estimate."""
+    powers: NDArray[np.float64]
+    overheard_snrs: NDArray[np.float64]
+    """[slot, Eve], at the slot's power."""
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -93,8 +97,9 @@ class RunRecord:
         self._kinds, self._snrs = array.array("B"), array.array("d")
         for role in roles:
             self._read(role)
-        snrs = np.array(self._snrs).reshape(len(self._kinds), 2 + len(self.eves))
-        self.slots = Slots(np.array(self._kinds, np.uint8), snrs[:, 0], snrs[:, 2:], snrs[:, 1])
+        snrs = np.array(self._snrs).reshape(len(self._kinds), 3 + 2 * len(self.eves))
+        (bob, estimated, powers), (eve, overheard) = snrs[:, :3].T, np.hsplit(snrs[:, 3:], 2)
+        self.slots = Slots(np.array(self._kinds, np.uint8), bob, eve, estimated, powers, overheard)
         self.slot_count = max([len(self.slots), *self.slot_counts])
         for role, reception in {"bob": self.bob, **self.eves}.items():
             if (path := folder / role / message_file.NAME).is_file():
@@ -176,7 +181,8 @@ class RunRecord:
     def _add_slot(self, slot: SlotCarried) -> None:
         self._kinds.append(SLOT_KINDS.index(slot.kind))
         estimate = np.nan if slot.estimated_eve_snr is None else slot.estimated_eve_snr
-        self._snrs.extend([slot.bob_snr, estimate, *slot.eve_snrs])
+        power, overheard = slot.power * (slot.kind != "idle"), slot.overheard_snrs or slot.eve_snrs
+        self._snrs.extend([slot.bob_snr, estimate, power, *slot.eve_snrs, *overheard])
         self.faults.update([slot.fault] if slot.fault else [])
         self.attacked_slots += slot.attacked
 

@@ -70,6 +70,7 @@ class Report(_Fields):
     message_bits: int
     secure_throughput: float
     secrecy_capacity: float | None
+    mean_power: float | None = None
     public_link_efficiency: float | None
     air_time: dict[str, int]
 

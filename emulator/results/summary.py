@@ -109,7 +109,8 @@ def _throughput(report: Report, reuses_seed: bool) -> str:
         f"{report.channel_uses:,} uses in {report.wall_seconds:.1f} s."
     )
     if report.secrecy_capacity is not None:
-        text += f" The secrecy capacity of these slots was {report.secrecy_capacity:.3f}."
+        capacity = report.secrecy_capacity
+        text += f" The secrecy capacity of these slots at constant power was {capacity:.3f}."
     seed_uses = report.air_time.get("hash_seed", 0)
     if report.message_bits and reuses_seed and seed_uses > report.channel_uses / 5:
         text += " A longer message does better, as the hash seed is sent only once."
