@@ -1,4 +1,4 @@
-"""Measured channels: files with a row a slot, read into complex gains with |g|² the linear SNR."""
+"""Measured channels: users' files, read into complex gains with |g|² the linear SNR."""
 
 from emulator.traces.loading import load_link, load_trace
 

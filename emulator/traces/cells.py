@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Literal
 
 Decimal = Literal["auto", ".", ","]
@@ -20,7 +21,7 @@ _MISSING = re.compile(
 )
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
-_UNITS = {"snr_db": "db", "phase": "rad", "phase_deg": "°|deg"}
+_UNITS = {"snr_db": "dbm?", "power_dbm": "dbm?", "phase": "rad", "phase_deg": "°|deg"}
 _LONGEST = 200
 
 
@@ -40,7 +41,7 @@ def is_imaginary(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell reads as a number with one decimal mark or the other."""
-    cell = re.sub(" ?(db|rad|deg|°)$", "", _tidy(cell[:_LONGEST]))
+    cell = re.sub(" ?(dbm?|rad|deg|°)$", "", _tidy(cell[:_LONGEST]))
     if not _REAL.fullmatch(cell):
         return is_imaginary(cell)
     for mark in ".,":
@@ -62,6 +63,16 @@ def _real(text: str, mark: str) -> float:
     if grouped := _GROUPED.fullmatch(whole):
         whole = whole.replace(grouped[1], "")
     return float((f"{whole}.{fraction}" if mark in text else whole).replace("d", "e"))
+
+
+def _seconds(text: str) -> float:
+    """A time of day, with or without an ISO date. With no zone it counts as UTC."""
+    text = re.sub(r"(?<![\d:+-])(\d:)", r"0\1", text.upper(), count=1)
+    try:
+        moment = datetime.fromisoformat(f"1970-01-01 {text}" if text[2:3] == ":" else text)
+    except ValueError:
+        raise ValueError("is not a time such as 12.5, 14:03:07.2 or 2025-05-03 14:03:07") from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def _evident_mark(text: str) -> str | None:
@@ -105,6 +116,8 @@ class Notation:
         if len(cell) > _LONGEST and len(cell := cell.strip()) > _LONGEST:
             raise ValueError("is not a number")
         text = _tidy(cell)
+        if quantity == "time" and ":" in text:
+            return _seconds(text)
         if quantity in _UNITS and not text[-1:].isdigit():
             text = re.sub(f" ?({_UNITS[quantity]})$", "", text)
         if _REAL.fullmatch(text):
@@ -116,6 +129,8 @@ class Notation:
             raise ValueError("is empty; fill it in or remove the row")
         if is_missing(text):
             raise ValueError("is not a finite number; replace it or remove the row")
+        if text[0] in "[{":
+            raise ValueError("is a list; docs/traces.md shows how to convert a raw Wi-Fi capture")
         raise ValueError("is not a number")
 
     def _part(self, text: str, may_be_thousands: bool) -> float:

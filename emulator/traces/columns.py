@@ -2,33 +2,53 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from emulator.errors import InputError
-from emulator.traces.table import Table, may_be_snr_db, name_key, shown
+from emulator.traces.guessing import unnamed
+from emulator.traces.table import LINKS, MAX_COLUMNS, Table, listing, name_key, shown
 
-LINKS = ("bob", "eve")
-QUANTITIES = ("snr_db", "gain", "real", "imag", "magnitude", "phase", "phase_deg")
+_PARTS = ("snr_db", "power_dbm", "gain", "real", "imag", "magnitude", "phase", "phase_deg")
+QUANTITIES = (*_PARTS, "time")
 _FORMS = (
-    {"snr_db"},
-    {"snr_db", "phase"},
-    {"snr_db", "phase_deg"},
     {"gain"},
     {"real", "imag"},
-    {"magnitude"},
-    {"magnitude", "phase"},
-    {"magnitude", "phase_deg"},
+    *(
+        {level, *phase}
+        for level in ("snr_db", "power_dbm", "magnitude")
+        for phase in ((), ("phase",), ("phase_deg",))
+    ),
 )
-_AUTOMATIC_NAME = re.compile(r"(var|v|x|f|arr|col|column)?\d*")
+_OTHER_NAMES = {
+    "power_dbm": ("dbm", "rssi", "rssi_dbm"),
+    "time": ("time_s", "t", "timestamp", "packet", "seq"),
+}
+_NUMBERED = re.compile(r"(.*?)(?:[\W_]+?(?:sc|subcarrier)[\W_]*?)?((?<![^\W_])-)?(\d{1,6})[\])]?")
+_RANGE = re.compile(r"\s*(\d{1,9})\s*(?::\s*(\d{1,9})\s*)?[:-]\s*(\d{1,9})\s*")
 
-Columns = Mapping[str, str | int]
+Choice = str | int | Sequence[str | int]
+Columns = Mapping[str, Choice]
 
 
-def by_link(columns: Columns) -> dict[str, dict[str, str | int]]:
-    """Split a mapping with keys such as bob_snr_db into one for each link."""
-    check_keys(columns, [f"{link}_{quantity}" for link in LINKS for quantity in QUANTITIES])
+@dataclass(frozen=True)
+class Chosen:
+    places: dict[str, list[int]]
+    """For each quantity of the gain, its column for each subcarrier, from 0."""
+    guessed: bool
+    """Nothing says outright that the columns hold those quantities."""
+
+
+def by_link(columns: Columns, apart: bool) -> dict[str, dict[str, Choice]]:
+    """Split a mapping with keys such as bob_snr_db into one for each link.
+
+    If the links are `apart`, in two files or along an axis, a key with no prefix serves both.
+    """
+    keys = [f"{link}_{quantity}" for link in LINKS for quantity in QUANTITIES]
+    check_keys(columns, [*keys, *QUANTITIES] if apart else keys)
+    common = {key: value for key, value in columns.items() if key in QUANTITIES}
     return {
-        link: {key[4:]: value for key, value in columns.items() if key.startswith(link)}
+        link: common | {key[4:]: value for key, value in columns.items() if key.startswith(link)}
         for link in LINKS
     }
 
@@ -36,68 +56,151 @@ def by_link(columns: Columns) -> dict[str, dict[str, str | int]]:
 def check_keys(columns: Columns, known: list[str]) -> None:
     for key, value in columns.items():
         if key not in known:
-            near = difflib.get_close_matches(key.lower(), known, n=1)
+            near = difflib.get_close_matches(str(key).lower(), known, n=1)
             hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(known)}"
-            raise InputError(f"channel.trace_columns has no key {shown(key)}; {hint}")
-        if not (value.strip() if isinstance(value, str) else type(value) is int and value >= 1):
+            raise InputError(f"channel.trace_columns has no key {shown(str(key))}; {hint}")
+        if not all(
+            each.strip() if isinstance(each, str) else type(each) is int and each >= 1
+            for each in items(value) or [0]
+        ):
             raise InputError(
                 f"channel.trace_columns.{key} must be a column's name or its number from 1, "
-                f"not {value!r}"
+                f"or a list of those, not {value!r:.60}"
             )
+
+
+def items(choice: Choice) -> Sequence[str | int]:
+    return choice if isinstance(choice, list | tuple | range) else [choice]  # type: ignore[list-item]
+
+
+def number_range(text: str) -> range | None:
+    """The numbers that a text names in MATLAB's way, both ends included.
+
+    >>> list(number_range("3:5")), list(number_range("1:2:6")), number_range("5:3")
+    ([3, 4, 5], [1, 3, 5], None)
+    """
+    if not (parts := _RANGE.fullmatch(text)) or not int(parts[1]) or not int(parts[2] or 1):
+        return None
+    return range(int(parts[1]), int(parts[3]) + 1, int(parts[2] or 1)) or None
 
 
 def header_keys(mappings: Mapping[str, Columns]) -> set[str]:
     """Keys of the names that show a line to be the header."""
-    names = [f"{link}{quantity}" for link in (*LINKS, "") for quantity in QUANTITIES]
-    names += [name for m in mappings.values() for name in m.values() if isinstance(name, str)]
-    return {name_key(name) for name in names} - {""}
+    names = [f"{link}{name}" for link in (*LINKS, "") for q in _PARTS for name in _names(q)]
+    given = [each for m in mappings.values() for value in m.values() for each in items(value)]
+    names += [name for name in given if isinstance(name, str) and not number_range(name)]
+    return {name_key(name) for name in names} - {"", "dbm"}
 
 
-def choose(table: Table, link: str, columns: Columns, alone: bool) -> dict[str, int]:
-    """The column, from 0, of each quantity that gives the link's gain."""
-    mapped = {q: _find(table, f"{link}_{q}", column) for q, column in columns.items()}
-    named = _default_names(table, link) or (_default_names(table, "") if alone else {})
+def choose(table: Table, link: str, columns: Columns, alone: bool, in_dbm: bool) -> Chosen:
+    """`in_dbm` says that a received power is wanted, if the file has an SNR as well."""
+    mapped = {q: _find(table, f"{link}_{q}", c) for q, c in columns.items() if q != "time"}
+    named, numbered = _default_names(table, link)
+    if not named and alone:
+        named, numbered = _default_names(table, "")
     if mapped:
         forms = [form for form in _FORMS if form >= mapped.keys()]
-        spare = {q: found for q, found in named.items() if found[0] not in mapped.values()}
-        named = {q: spare[q] for q in spare if q not in mapped and any(q in f for f in forms)}
-    chosen = {q: _only(table, f"{link}_{q}", found) for q, found in named.items()} | mapped
-    if not chosen:
-        return _unnamed(table, link, alone)
+        taken = {column for places in mapped.values() for column in places}
+        named = {
+            q: found
+            for q, found in named.items()
+            if q not in mapped and found[0] not in taken and any(q in form for form in forms)
+        }
+    if "power_dbm" in named and named.keys() - {"power_dbm", "phase", "phase_deg"}:
+        named.pop("snr_db" if in_dbm and "snr_db" in named else "power_dbm")
+    for quantity in named.keys() - numbered:
+        _only(table, f"{link}_{quantity}", named[quantity])
+    if not (chosen := named | mapped):
+        return Chosen({q: [c] for q, c in unnamed(table, link, alone).items()}, guessed=True)
     if set(chosen) not in _FORMS:
         raise InputError(
             f"{table.source}: {link.title()}'s link is given as {' and '.join(chosen)}; in "
             f"channel.trace_columns, choose one of {link}_snr_db, {link}_gain, {link}_real with "
             f"{link}_imag, or {link}_magnitude with its phase"
         )
-    return chosen
+    if len({len(places) for places in chosen.values()}) > 1:
+        counts = " and ".join(f"{len(places)} for {link}_{q}" for q, places in chosen.items())
+        raise InputError(f"{table.source}: the numbers of columns differ: {counts}")
+    return Chosen(chosen, guessed=bool(numbered & named.keys()))
 
 
-def _default_names(table: Table, prefix: str) -> dict[str, list[int]]:
+def time_column(table: Table, link: str, columns: Columns) -> int:
+    key = f"{link}_time"
+    if "time" in columns:
+        return _only(table, key, _find(table, key, columns["time"]))
     keys = [name_key(name) for name in table.names]
-    found = {
-        quantity: [i for i, key in enumerate(keys) if key == name_key(prefix + quantity)]
-        for quantity in QUANTITIES
-    }
-    return {quantity: places for quantity, places in found.items() if places}
-
-
-def _find(table: Table, key: str, column: str | int) -> int:
-    if isinstance(column, int):
-        if column > len(table.names):
-            raise InputError(
-                f"channel.trace_columns.{key} is {column}, but {table.source} has "
-                f"{len(table.names)} columns"
-            )
-        return column - 1
-    names, sought = table.names, name_key(column)
-    found = (
-        [i for i, name in enumerate(names) if name == column.strip()]
-        or [i for i, name in enumerate(names) if sought and name_key(name) == sought]
-        or [i for i, name in enumerate(names) if sought and name_key(name.split("(")[0]) == sought]
+    for sought in (name_key(prefix + name) for prefix in (link, "") for name in _names("time")):
+        if sought in keys:
+            return _only(table, key, [i for i, each in enumerate(keys) if each == sought])
+    raise InputError(
+        f"{table.source} has no column of times to pair by: {listing(table)}; "
+        f"set channel.trace_columns.{key}"
     )
-    if found:
-        return _only(table, key, found)
+
+
+def _names(quantity: str) -> tuple[str, ...]:
+    return quantity, *_OTHER_NAMES.get(quantity, ())
+
+
+def _default_names(table: Table, prefix: str) -> tuple[dict[str, list[int]], set[str]]:
+    """Each quantity's columns, and the quantities that have numbered ones, such as bob_gain_1."""
+    # A struct's name may come first, as in results.bob_gain.
+    names = [re.sub(r"^(\w+\.)+?(?=bob|eve)", "", name, flags=re.I) for name in table.names]
+    keys, families = [name_key(name) for name in names], _families(names)
+    whole, numbered = {}, {}
+    for quantity in _PARTS:
+        for sought in (name_key(prefix + name) for name in reversed(_names(quantity))):
+            if sought in keys:
+                whole[quantity] = [i for i, key in enumerate(keys) if key == sought]
+            if sought in families:
+                numbered[quantity] = families[sought]
+    if numbered.keys() - {"power_dbm"} and whole.keys() == {"power_dbm"}:
+        whole = {}  # a wideband log's RSSI is of the whole band
+    return (whole, set()) if whole else (numbered, set(numbered))
+
+
+def _families(names: list[str]) -> dict[str, list[int]]:
+    """Columns whose names differ in a last number alone, in its order, by the key of the rest."""
+    families: dict[str, list[tuple[int, int]]] = {}
+    for column, name in enumerate(names):
+        if parts := _NUMBERED.fullmatch(name[:100]):
+            number = int((parts[2] or "") + parts[3])
+            families.setdefault(name_key(parts[1]), []).append((number, column))
+    return {key: [column for _, column in sorted(found)] for key, found in families.items()}
+
+
+def _find(table: Table, key: str, choice: Choice) -> list[int]:
+    found = [column for each in items(choice) for column in _find_one(table, key, each)]
+    if len(found) > MAX_COLUMNS:
+        raise InputError(f"channel.trace_columns.{key} names more than {MAX_COLUMNS:,} columns")
+    return found
+
+
+def _find_one(table: Table, key: str, column: str | int) -> Sequence[int]:
+    names = table.names
+    if isinstance(column, int):
+        return _counted(table, key, column, range(column, column + 1))
+    if found := [i for i, name in enumerate(names) if name == column.strip()]:
+        return [_only(table, key, found)]
+    if numbers := number_range(column):
+        return _counted(table, key, column, numbers)
+    if column.count("*") == 1:
+        start, end = column.strip().casefold().split("*")
+        pattern = re.compile(f"{re.escape(start)}.*{re.escape(end)}")
+        if found := [i for i, name in enumerate(names) if pattern.fullmatch(name.casefold())]:
+            family = list(_families([names[i] for i in found]).values())
+            in_order = len(family) == 1 and len(family[0]) == len(found)
+            return [found[i] for i in family[0]] if in_order else found
+    elif sought := name_key(column):
+        for shortened in (
+            names,
+            [n.split("(")[0] for n in names],
+            [n.split(".")[-1] for n in names],
+        ):
+            if found := [i for i, name in enumerate(shortened) if name_key(name) == sought]:
+                return [_only(table, key, found)]
+        if found := _families(names).get(sought, []):
+            return found
     hint = ""
     if table.guessed_encoding and not column.isascii():
         hint = "; the file is not Unicode, so set channel.trace_encoding"
@@ -107,8 +210,17 @@ def _find(table: Table, key: str, column: str | int) -> int:
         hint = "; write a column's number without quotes"
     raise InputError(
         f"{table.source} has no column {shown(column)} for channel.trace_columns.{key}: "
-        f"{_listing(table)}{hint}"
+        f"{listing(table)}{hint}"
     )
+
+
+def _counted(table: Table, key: str, written: str | int, numbers: range) -> Sequence[int]:
+    if numbers[-1] > len(table.names):
+        raise InputError(
+            f"channel.trace_columns.{key} is {written}, but {table.source} has "
+            f"{len(table.names)} columns"
+        )
+    return [number - 1 for number in numbers]
 
 
 def _only(table: Table, key: str, found: list[int]) -> int:
@@ -118,36 +230,3 @@ def _only(table: Table, key: str, found: list[int]) -> int:
             f"{shown(table.names[found[0]])}; set channel.trace_columns.{key} to one's number"
         )
     return found[0]
-
-
-def _unnamed(table: Table, link: str, alone: bool) -> dict[str, int]:
-    """One column for a link by itself, or two without names for Bob and Eve."""
-    keys = [name_key(name) for name in table.names]
-    has_row_labels = len(keys) > 1 and keys[0] in ("", "unnamed0") and all(keys[1:])
-    places = list(range(has_row_labels, len(keys)))
-    other = LINKS[link == "bob"]
-    if alone and len(places) == 1 and not re.search(f"^{other}|{other}$", keys[places[0]]):
-        if table.is_complex(places[0]):
-            return {"gain": places[0]}
-        if may_be_snr_db(table.names[places[0]]):
-            return {"snr_db": places[0]}
-    if not alone and len(places) == 2 and all(_AUTOMATIC_NAME.fullmatch(keys[i]) for i in places):
-        kinds = {table.is_complex(i) for i in places}
-        if len(kinds) == 1:
-            return {"gain" if kinds.pop() else "snr_db": places[LINKS.index(link)]}
-    fix = f"say which is which in channel.trace_columns, such as {{{link}_snr_db = {len(keys)}}}"
-    if not alone and (len(places) == 1 or link == "eve"):
-        fix += ", or give Eve's own file as channel.eve_trace"
-    if len(keys) > 16 and not any(keys):
-        fix = "a trace has a row a slot, so transpose the table, or " + fix
-    raise InputError(
-        f"{table.source} has no column {link}_snr_db, {link}_gain, {link}_real or "
-        f"{link}_magnitude: {_listing(table)}; {fix}"
-    )
-
-
-def _listing(table: Table) -> str:
-    names = table.names
-    if not any(names):
-        return f"it has {len(names)} unnamed column{'s' * (len(names) != 1)}"
-    return f"its columns are {', '.join(map(shown, names[:12]))}{', ...' * (len(names) > 12)}"

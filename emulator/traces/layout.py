@@ -1,6 +1,5 @@
 """Finding the delimiter, the header and the first row of a text table from its opening lines."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -8,12 +7,11 @@ from dataclasses import dataclass
 
 from emulator.errors import InputError
 from emulator.traces.cells import Decimal, is_missing, is_number
+from emulator.traces.delimiters import DELIMITERS, SPACES, rank, split
 from emulator.traces.table import name_key
 
-SPACES = " "
-_DELIMITERS = ("\t", ";", "|", SPACES, ",")  # a tie goes to the earlier: 1,5;2,5 is two cells
-_WORD = re.compile(r'"[^"]*"|\S+')
-_UNIT = re.compile(r"db|deg|rad|lin(ear)?|[mμn]?s|[kmg]?hz|")
+_UNIT = re.compile(r"dbm?|deg(rees?)?|rad(ians?)?|lin(ear)?|[mμun]?[svw]|sec|[kmg]?hz|k?m|au|")
+_NO_UNIT = re.compile(r"[\s()\[\]:°%–—−-]*")
 _PROBED_ROWS = 40
 
 Line = tuple[int, str]
@@ -24,8 +22,8 @@ Line = tuple[int, str]
 class Layout:
     delimiter: str
     names: list[str]
-    header: str | None
-    """The header's line, which recurs in logs that were joined."""
+    header: tuple[str, ...]
+    """The lines of the header and its units, which recur in logs that were joined."""
     first_line: int
     least_cells: int
     """Rows may leave out the columns of notes that follow the last column of numbers."""
@@ -40,22 +38,14 @@ def is_comment(line: str) -> bool:
     )
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """A line's cells, without the empty ones at its end."""
-    if delimiter == SPACES:
-        if " + " in line or " - " in line:
-            line = re.sub(r"(?<=\d) ([+-]) (?=[\d.,e+-]+[ij])", r"\1", line)
-        return [word.strip('"') for word in _WORD.findall(line)] if '"' in line else line.split()
-    cells = line.split(delimiter)
-    if '"' in line and len(line) < csv.field_size_limit():
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    while cells and not cells[-1].strip():
-        cells.pop()
-    return cells
-
-
 def find_layout(
-    head: list[Line], wanted: Collection[str], *, source: str, decimal: Decimal, alone: bool
+    head: list[Line],
+    wanted: Collection[str],
+    *,
+    source: str,
+    decimal: Decimal,
+    delimiter: str | None,
+    alone: bool,
 ) -> Layout:
     """The layout of a table that opens with the lines `head`, none of them blank.
 
@@ -64,26 +54,18 @@ def find_layout(
     """
     rows = [line for _, line in head if not is_comment(line) and re.search(r"\d", line)]
     rows = rows[-_PROBED_ROWS:]
-    scores = {
-        delimiter: sum(is_number(cell) for row in rows for cell in split(row, delimiter)[:100])
-        for delimiter in _DELIMITERS
-    }
-    if decimal == "," and all(
-        re.fullmatch(r"[^,]*\d,\d[^,]*", row) or "," not in row for row in rows
-    ):
-        scores[","] = 0
-    ranked = sorted(
-        (delimiter for delimiter in _DELIMITERS if scores[delimiter]),
-        key=lambda d: (-scores[d], d != SPACES and not any(d in row for row in rows)),
-    )
+    above = [line.lstrip("#%/ ") for _, line in head[:_PROBED_ROWS]]
+    ranked = [delimiter] if delimiter and rows else rank(rows, above, decimal, source)
+    ranked = [each for each in ranked if any(any(map(is_number, split(r, each))) for r in rows)]
     if not ranked:
         raise InputError(f"{source} has no rows of numbers{_first_words(head, wanted)}")
-    shapes = {delimiter: _shape(rows, delimiter) for delimiter in ranked}
-    for delimiter in ranked:
-        if layout := _by_names(head, wanted, delimiter, *shapes[delimiter]):
+    shapes = {each: _shape(rows, each) for each in ranked}
+    for each in ranked:
+        if layout := _by_names(head, wanted, each, *shapes[each]):
             return layout
     layout = _by_position(head, wanted, ranked[0], *shapes[ranked[0]], source)
-    if alone and decimal == "auto" and layout.delimiter == "," and not any(layout.names):
+    guessed = decimal == "auto" and not delimiter
+    if alone and guessed and layout.delimiter == "," and not any(layout.names):
         body = [line for number, line in head if number >= layout.first_line]
         if all(re.fullmatch(r"\s*[+-]?\d+(,\d+)?\s*", line) for line in body):
             raise InputError(
@@ -111,7 +93,7 @@ def _shape(rows: list[str], delimiter: str) -> tuple[int, list[int]]:
 def _readings(line: str, delimiter: str) -> list[list[str]]:
     """Ways to split a header: numpy's savetxt does not tie its delimiter to that of the rows."""
     line = re.sub(r"^\s*(#+|%+|//)(?![,;|])[ ]*", "", line)
-    readings = [split(line, other) for other in (delimiter, *_DELIMITERS)]
+    readings = [split(line, other) for other in (delimiter, *DELIMITERS)]
     readings.append(re.split(r"\s{2,}", line.strip()))
     return [[name.strip() for name in names] for names in readings]
 
@@ -193,7 +175,7 @@ def _by_position(
         )
     least = width if delimiter == SPACES else numeric[-1] + 1
     width = max(width, *(len(cells) for cells in sample if not is_number(cells[-1])), 0)
-    return Layout(delimiter, [""] * width, None, head[start][0], least, sample)
+    return Layout(delimiter, [""] * width, (), head[start][0], least, sample)
 
 
 def _below(
@@ -206,7 +188,7 @@ def _below(
         place += 1
         last = head[place]
         telling = {
-            i: key for i, unit in enumerate(units) if (key := name_key(unit)) in ("db", "deg")
+            i: key for i, key in enumerate(map(name_key, units)) if key in ("db", "dbm", "deg")
         }
         names = [
             f"{name} ({units[i].strip(' ()[]')})"
@@ -216,7 +198,7 @@ def _below(
         ]
     least = len(names) if delimiter == SPACES else min(len(names), numeric[-1] + 1)
     sample = _sample(head[place + 1 :], delimiter)
-    return Layout(delimiter, names, header[1], last[0] + 1, least, sample)
+    return Layout(delimiter, names, (header[1], last[1]), last[0] + 1, least, sample)
 
 
 def _sample(lines: list[Line], delimiter: str) -> list[list[str]]:
@@ -244,5 +226,8 @@ def _is_damaged_row(cells: list[str], width: int) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    keys = [name_key(cell) for cell in cells]
-    return any(keys) and all(_UNIT.fullmatch(key) for key in keys)
+    """Whether each cell is a unit, is empty, or has a dash to say that there is none."""
+    return bool(cells) and all(
+        _UNIT.fullmatch(key) if (key := name_key(cell)) else _NO_UNIT.fullmatch(cell)
+        for cell in cells
+    )

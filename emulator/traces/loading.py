@@ -1,199 +1,307 @@
-"""From a trace file's columns to a link's gains."""
+"""From one or two files to the gains of every slot: reading, pairing and calibrating."""
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.text_input import decode, read_bytes
-from emulator.traces.array_table import NPY_MAGIC, ZIP_MAGICS, ArrayTable
+from emulator.text_input import decode
+from emulator.traces.account import LinkAccount, TraceAccount
+from emulator.traces.array_table import ArrayTable
+from emulator.traces.axes import Antennas, Axes, AxesTable
 from emulator.traces.cells import Decimal
-from emulator.traces.columns import (
-    LINKS,
-    QUANTITIES,
-    Columns,
-    by_link,
-    check_keys,
-    choose,
-    header_keys,
-)
-from emulator.traces.table import MAX_BYTES, MAX_ROWS, Table, name_key, shown
+from emulator.traces.columns import QUANTITIES, Choice, Columns, by_link, check_keys, header_keys
+from emulator.traces.delimiters import DELIMITERS
+from emulator.traces.files import TraceFile
+from emulator.traces.links import MAX_SNR_DB, MIN_SNR_DB, Link, read_links
+from emulator.traces.pairing import Pairing, Rows, pair
+from emulator.traces.table import LINKS, MAX_ROWS, Table
 from emulator.traces.text_table import TextTable
 
-MAX_SNR_DB = 120
-MIN_SNR_DB = -300
-"""A cell below this is a logger's stand-in for a missing value, such as -999."""
-_FOREIGN_FORMATS = {
-    b"MATLAB ": "a MATLAB .mat file; export it with writematrix or writetable",
-    b"\x89HDF": "an HDF5 file; export it as CSV or .npz",
-    b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-    b"PAR1": "a Parquet file; export it as CSV",
-}
+File = str | os.PathLike[str]
+Gains = NDArray[np.complex128]
+
+_RADIO_NOISE_DBM = -50
+"""A floor below this is a real radio's, which does not receive milliwatts."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a trace: the `channel.trace_` keys of docs/traces.md, without that prefix."""
+
+    columns: Columns = field(default_factory=dict)
+    mean_snrs_db: tuple[float, float] | None = None
+    noise_dbm: float | None = None
+    pairing: Pairing = "rows"
+    axes: str | Sequence[str] = ()
+    select: Mapping[str, Choice] = field(default_factory=dict)
+    antennas: Antennas = field(default_factory=Antennas)
+    decimal: Decimal = "auto"
+    delimiter: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        mistakes = {
+            "channel.trace_scale sets each link's mean, so channel.trace_noise_dbm would do "
+            "nothing; keep one of them": self.mean_snrs_db and self.noise_dbm is not None,
+            "channel.trace_select needs channel.trace_axes": self.select and not self.axes,
+            'channel.trace_pairing must be "rows", "shortest" or "time"': (
+                self.pairing not in get_args(Pairing)
+            ),
+            'channel.trace_pairing = "time" needs a column of times, so it cannot go with '
+            "channel.trace_axes": self.axes and self.pairing == "time",
+            'a time in channel.trace_columns does nothing unless channel.trace_pairing is "time"': (
+                self.pairing != "time" and any(str(key).endswith("time") for key in self.columns)
+            ),
+            f"channel.trace_delimiter must be one of {', '.join(map(repr, DELIMITERS))}": (
+                self.delimiter not in (None, *DELIMITERS)
+            ),
+        }
+        for mistake, made in mistakes.items():
+            if made:
+                raise InputError(mistake)
+
+
+@dataclass(frozen=True)
+class Trace:
+    gains: Gains
+    account: TraceAccount
 
 
 def load_trace(
-    trace: Path,
-    eve_trace: Path | None,
-    columns: Columns,
+    trace: File,
+    eve_trace: File | None = None,
+    columns: Columns | None = None,
     *,
+    noise_dbm: float | None = None,
     mean_snrs_db: tuple[float, float] | None = None,
+    pairing: Pairing = "rows",
+    axes: str | Sequence[str] = (),
+    select: Mapping[str, Choice] | None = None,
+    alice_antennas: int = 1,
+    eves: int = 1,
+    eve_antennas: int = 1,
     decimal: Decimal = "auto",
+    delimiter: str | None = None,
     encoding: str | None = None,
-) -> NDArray[np.complex128]:
-    """Bob's and Eve's gains, complex128[slots, 2], with |g|² the linear SNR.
+) -> Gains:
+    r"""Bob's and Eve's gains, complex128[slots, 2], with |g|² the linear SNR.
 
-    `trace` holds both links, or Bob's alone if there is an `eve_trace`. `columns` has keys such as
-    bob_snr_db and eve_magnitude. The other arguments are as in `load_link`.
+    `trace` holds both links, or Bob's alone if there is an `eve_trace`. `mean_snrs_db` scales the
+    links to those means. The other options are the scenario's `channel.trace_` keys, which
+    docs/traces.md explains. Each further antenna of Eve's is a further column, and if Alice has
+    several, they are a third axis.
+
+    >>> import tempfile
+    >>> with tempfile.NamedTemporaryFile("w") as log:
+    ...     print("bob_dbm,eve_dbm\n-75,-95\n-55,-75", file=log, flush=True)
+    ...     abs(load_trace(log.name, noise_dbm=-95)).round(6).tolist()
+    [[10.0, 1.0], [100.0, 10.0]]
     """
-    mappings = by_link(columns)
-    means_db = dict(zip(LINKS, mean_snrs_db or (None, None), strict=True))
-    if eve_trace is None:
-        return np.stack(_load(trace, mappings, means_db, decimal, encoding, alone=False), axis=1)
-    bob, eve = (
-        _load(path, {link: mappings[link]}, means_db, decimal, encoding, alone=True)[0]
-        for link, path in zip(LINKS, (trace, eve_trace), strict=True)
+    reading = Reading(
+        columns or {},
+        mean_snrs_db,
+        noise_dbm,
+        pairing,
+        axes,
+        select or {},
+        Antennas(alice_antennas, eves, eve_antennas),
+        decimal,
+        delimiter,
+        encoding,
     )
-    if len(bob) != len(eve):
-        raise InputError(
-            f"trace {trace} has {len(bob):,} rows, but Eve's trace {eve_trace} has {len(eve):,}; "
-            "cut them to the same slots"
-        )
-    return np.stack([bob, eve], axis=1)
+    return read(trace, eve_trace, reading).gains
 
 
+@np.errstate(all="ignore")
 def load_link(
-    path: Path,
+    path: File,
     *,
     link: Literal["bob", "eve"],
-    columns: Columns,
+    columns: Columns | None = None,
+    noise_dbm: float | None = None,
     mean_snr_db: float | None = None,
     decimal: Decimal = "auto",
+    delimiter: str | None = None,
     encoding: str | None = None,
     alone: bool = False,
-) -> NDArray[np.complex128]:
-    """One link's gains, complex128[slots], with |g|² the linear SNR.
+) -> Gains:
+    """One link's gains from a table, complex128[slots], with |g|² the linear SNR.
 
-    `columns` maps quantities (snr_db, gain, real, imag, magnitude, phase, phase_deg) to a column's
-    name or its number from 1; empty, it stands for names such as bob_snr_db. `mean_snr_db` rescales
-    the gains to that mean of the linear SNR. `alone` says that the file holds no other link, so
-    that names need no prefix and a single column needs no name.
+    `columns` maps quantities (snr_db, power_dbm, gain, real, imag, magnitude, phase, phase_deg) to
+    a column's name or its number from 1; empty, it stands for names such as bob_snr_db.
+    `mean_snr_db` rescales the gains to that mean of the linear SNR. `alone` says that the file
+    holds no other link, so that names need no prefix and a single column needs no name.
     """
-    check_keys(columns, list(QUANTITIES))
-    return _load(path, {link: columns}, {link: mean_snr_db}, decimal, encoding, alone)[0]
+    check_keys(columns or {}, list(QUANTITIES))
+    means_db = None if mean_snr_db is None else (mean_snr_db, mean_snr_db)
+    reading = Reading(
+        columns or {}, means_db, noise_dbm, decimal=decimal, delimiter=delimiter, encoding=encoding
+    )
+    [found] = _from_table(TraceFile(Path(path)), {link: reading.columns}, reading, alone)
+    rows, subcarriers = map(np.arange, found.gains.shape[:2])
+    return _calibrated(found, rows, subcarriers, mean_snr_db, noise_dbm)[0].reshape(-1)
 
 
-def _load(
-    path: Path,
-    mappings: Mapping[str, Columns],
-    means_db: Mapping[str, float | None],
-    decimal: Decimal,
-    encoding: str | None,
-    alone: bool,
-) -> list[NDArray[np.complex128]]:
-    table = _open(path, header_keys(mappings), decimal, encoding, alone)
-    chosen = {link: choose(table, link, columns, alone) for link, columns in mappings.items()}
-    quantities = {column: q for places in chosen.values() for q, column in places.items()}
-    if len(quantities) < sum(map(len, chosen.values())) and not all(mappings.values()):
-        raise InputError(
-            f"{table.source}: one column would be read twice; give both links' columns in "
-            "channel.trace_columns"
+@np.errstate(all="ignore")
+def read(trace: File, eve_trace: File | None, reading: Reading) -> Trace:
+    links = bob, eve = _links(trace, eve_trace, reading)
+    _check_shapes(bob, eve, reading.antennas)
+    rows = pair(bob, eve, reading.pairing)
+    notes = [*bob.notes, *eve.notes]
+    for name, link, used in zip(LINKS, links, rows, strict=True):
+        if unused := len(link.gains) - np.count_nonzero(np.bincount(used)):
+            notes.append(
+                f"Pairing left out {unused:,} of {name.title()}'s {len(link.gains):,} rows."
+            )
+    subcarriers = np.flatnonzero(bob.gains.any(axis=(0, 2, 3)) | eve.gains.any(axis=(0, 2, 3)))
+    subcarriers = subcarriers if len(subcarriers) else np.arange(1)
+    if (width := bob.gains.shape[1]) > 1:
+        empty = f", leaving out {width - len(subcarriers)} that are always zero"
+        notes.append(
+            f"Each of {len(rows[0]):,} rows gives a slot for each of {len(subcarriers):,} "
+            f"subcarriers{empty * (len(subcarriers) < width)}."
         )
-    with np.errstate(all="ignore"):
-        values = table.read(quantities)
-        rows = len(next(iter(values.values())))
-        if not 0 < rows <= MAX_ROWS:
-            raise InputError(f"{table.source} has {rows:,} rows; it needs 1 to {MAX_ROWS:,}")
-        if not any(table.names) and rows <= 4 and len(table.names) > 16:
+    if (slots := len(rows[0]) * len(subcarriers)) > MAX_ROWS:
+        raise InputError(
+            f"{bob.source} gives {slots:,} slots, and the limit is {MAX_ROWS:,}; split it"
+        )
+    (bobs, of_bob), (eves, of_eve) = (
+        _calibrated(link, used, subcarriers, mean_db, reading.noise_dbm)
+        for link, used, mean_db in zip(
+            links, rows, reading.mean_snrs_db or (None, None), strict=True
+        )
+    )
+    gains = np.concatenate([bobs, eves], axis=1)
+    account = TraceAccount(
+        slots,
+        bool(reading.mean_snrs_db),
+        reading.noise_dbm,
+        of_bob,
+        of_eve,
+        [*dict.fromkeys(notes)],
+    )
+    return Trace(gains if reading.antennas.alice > 1 else gains[:, :, 0], account)
+
+
+def _links(trace: File, eve_trace: File | None, reading: Reading) -> list[Link]:
+    axes = Axes(reading.axes, reading.select) if reading.axes else None
+    two_files = eve_trace is not None
+    apart = two_files or bool(axes and axes.has_receivers)
+    mappings = by_link(reading.columns, apart)
+    first = TraceFile(Path(trace))
+    same_file = eve_trace is None or Path(eve_trace) == Path(trace)
+    files = first, first if same_file else TraceFile(Path(eve_trace or ""))
+    if not axes and not two_files:
+        if reading.pairing != "rows":
+            raise InputError("channel.trace_pairing does nothing without channel.eve_trace")
+        return _from_table(first, mappings, reading, alone=False)
+    links = []
+    for name, file in zip(LINKS, files, strict=True):
+        mapping = {name: mappings[name]}
+        if not axes:
+            links += _from_table(file, mapping, reading, alone=True)
+            continue
+        if file.arrays is None:
             raise InputError(
-                f"{table.source} has {rows} rows of {len(table.names):,} values; a trace has a "
-                "row a slot, so transpose the table"
+                f"{file.source} is text, and channel.trace_axes is for arrays; for a column per "
+                "subcarrier, use channel.trace_columns"
             )
-        return [
-            _calibrated(table, places, _gains(table, link, places, values), means_db[link])
-            for link, places in chosen.items()
-        ]
+        table = AxesTable(
+            file.arrays,
+            file.source,
+            axes,
+            name,
+            reading.antennas,
+            trimmed=file.is_matlab,
+            own_file=not same_file,
+        )
+        links += _from(table, mapping, reading, alone=apart)
+    return links
 
 
-def _open(
-    path: Path, wanted: set[str], decimal: Decimal, encoding: str | None, alone: bool
-) -> Table:
-    """Open a file as what it is, whatever its name ends in."""
-    data = read_bytes(path, limit_bytes=MAX_BYTES, what="trace")
-    source = f"trace {path}"
-    if data.startswith((NPY_MAGIC, *ZIP_MAGICS)):
-        return ArrayTable(data, source)
-    for magic, description in _FOREIGN_FORMATS.items():
-        if data.startswith(magic) and b"\x00" in data[:1024]:
-            raise InputError(f"{source} is {description}")
-    return TextTable(decode(data, source=source, encoding=encoding), source, wanted, decimal, alone)
+def _from_table(
+    file: TraceFile, mappings: Mapping[str, Columns], reading: Reading, alone: bool
+) -> list[Link]:
+    if file.arrays is not None:
+        return _from(ArrayTable(file.arrays, file.source, alone), mappings, reading, alone)
+    text = decode(file.data, source=file.source, encoding=reading.encoding)
+    wanted = header_keys(mappings)
+    table = TextTable(text, file.source, wanted, reading.decimal, reading.delimiter, alone)
+    return _from(table, mappings, reading, alone)
 
 
-def _gains(
-    table: Table, link: str, places: Mapping[str, int], values: Mapping[int, NDArray[np.inexact]]
-) -> NDArray[np.complex128]:
-    parts = {q: _checked(table, link, q, column, values[column]) for q, column in places.items()}
-    if "gain" in parts:
-        return parts["gain"].astype(np.complex128)
-    if "real" in parts:
-        return np.asarray(parts["real"] + 1j * parts["imag"], np.complex128)
-    magnitude = parts["magnitude"] if "magnitude" in parts else 10 ** (parts["snr_db"] / 20)
-    phase = np.radians(parts["phase_deg"]) if "phase_deg" in parts else parts.get("phase", 0.0)
-    return np.asarray(magnitude * np.exp(1j * phase), np.complex128)
+def _from(
+    table: Table, mappings: Mapping[str, Columns], reading: Reading, alone: bool
+) -> list[Link]:
+    in_dbm, timed = reading.noise_dbm is not None, reading.pairing == "time"
+    return read_links(table, mappings, alone=alone, in_dbm=in_dbm, timed=timed)
 
 
-def _checked(
-    table: Table, link: str, quantity: str, column: int, values: NDArray[np.inexact]
-) -> NDArray[np.inexact]:
-    def refuse(bad: NDArray[np.bool_], reason: str) -> None:
-        if bad.any():
-            row = int(bad.argmax())
-            raise InputError(f"{table.where(row, column)}: {values[row]:g} {reason}")
-
-    name = table.names[column]
-    for unit, wrong, right in (("db", "magnitude", "snr_db"), ("deg", "phase", "phase_deg")):
-        if quantity == wrong and name_key(name).endswith(unit):
+def _check_shapes(bob: Link, eve: Link, antennas: Antennas) -> None:
+    if bob.gains.shape[1] != eve.gains.shape[1]:
+        raise InputError(
+            f"{bob.source}: Bob's link has {bob.gains.shape[1]} subcarriers, but Eve's has "
+            f"{eve.gains.shape[1]}; they need the same ones"
+        )
+    needs = {
+        "alice.antennas": (antennas.alice, min(bob.gains.shape[3], eve.gains.shape[3]), "tx"),
+        "eve.count × eve.antennas": (antennas.eves * antennas.each_eve, eve.gains.shape[2], "rx"),
+    }
+    for key, (wanted, found, side) in needs.items():
+        if found != wanted:
             raise InputError(
-                f"{table.source}: by its name, column {shown(name)} is not in the unit of "
-                f"{link}_{wrong}; map it as {link}_{right} in channel.trace_columns"
+                f"{key} is {wanted}, but the trace has gains for {found}; several antennas need "
+                f"an array with enough on an axis named {side}_antenna in channel.trace_axes"
             )
-    refuse(~np.isfinite(values), "is not a finite number; replace it or remove the row")
-    if quantity == "gain":
-        return values
-    refuse(values.imag != 0, f"is complex; map the column as {link}_gain in channel.trace_columns")
-    values = values.real
-    if quantity == "snr_db":
-        refuse(values < MIN_SNR_DB, f"dB is below {MIN_SNR_DB} dB; if it marks a gap, drop the row")
-        refuse(values > -MIN_SNR_DB, f"dB is above the limit of {MAX_SNR_DB} dB; is it in dB?")
-    if quantity == "magnitude":
-        refuse(values < 0, f"is a negative magnitude; map a column in dB as {link}_snr_db")
-    turn = 2 * math.pi + 0.01
-    if quantity == "phase" and (np.abs(np.diff(values)) > turn).any():  # unwrapped phase creeps
-        refuse(np.abs(values) > turn, f"is too large for radians; map degrees as {link}_phase_deg")
-    return values
 
 
 def _calibrated(
-    table: Table, places: Mapping[str, int], gains: NDArray[np.complex128], mean_db: float | None
-) -> NDArray[np.complex128]:
-    column = min(c for quantity, c in places.items() if not quantity.startswith("phase"))
-    fix = "if the gains are not calibrated, set channel.trace_scale = true"
+    link: Link, rows: Rows, subcarriers: Rows, mean_db: float | None, noise_dbm: float | None
+) -> tuple[Gains, LinkAccount]:
+    """The link's SNRs as gains, [slots, receiving antennas, Alice's antennas]."""
+    gains = link.gains[np.ix_(rows, subcarriers)]
+    peak = max(np.abs(gains.real).max(), np.abs(gains.imag).max())
+    silent = peak < np.finfo(float).tiny
+    rms = 0.0 if silent else peak * math.sqrt(np.mean(np.abs(gains / peak) ** 2))
+    level_db = float(20 * np.log10(rms))
+    added_db = 0.0
+    fix = "if the gains are not calibrated, set channel.trace_noise_dbm or channel.trace_scale"
     if mean_db is not None:
-        peak = max(np.abs(gains.real).max(), np.abs(gains.imag).max())
-        if peak < np.finfo(float).tiny:
-            raise InputError(f"{table.source}, column {column + 1}: zero gains cannot be scaled")
-        gains = gains / peak
-        gains *= np.power(10.0, mean_db / 20) / np.sqrt(np.mean(np.abs(gains) ** 2))
+        if silent:
+            raise InputError(f"{link.where(0)}: zero gains cannot be scaled")
+        gains, added_db = gains / rms * np.power(10.0, mean_db / 20), mean_db - level_db
         fix = "lower the mean SNR that the trace is scaled to"
+    elif noise_dbm is not None:
+        if noise_dbm < _RADIO_NOISE_DBM and level_db > 0 and not link.in_dbm:
+            raise InputError(
+                f"{link.source}: {link.description} average {level_db:+.1f} dB, too much for "
+                "received powers in dBm; if they are SNRs already, remove channel.trace_noise_dbm"
+            )
+        gains, added_db = gains * np.power(10.0, -noise_dbm / 20), -noise_dbm
+        fix = "check channel.trace_noise_dbm"
+    elif link.in_dbm:
+        raise InputError(
+            f"{link.source} has {link.description}, which give an SNR only over a noise floor; "
+            "set channel.trace_noise_dbm, such as -95"
+        )
     snr_db = 20 * np.log10(np.abs(gains))
     if (too_high := ~(snr_db <= MAX_SNR_DB + 1e-9)).any():
-        row = int(too_high.argmax())
+        at = row, subcarrier, *antennas = np.unravel_index(too_high.argmax(), gains.shape)
+        index = np.ravel_multi_index(
+            (rows[row], subcarriers[subcarrier], *antennas), link.gains.shape
+        )
         raise InputError(
-            f"{table.where(row, column)}: an SNR of {snr_db[row]:.1f} dB is above the limit of "
+            f"{link.where(int(index))}: an SNR of {snr_db[at]:.1f} dB is above the limit of "
             f"{MAX_SNR_DB} dB; {fix}"
         )
-    return gains
+    best_db = 10 * np.log10(np.sum(np.abs(gains) ** 2, axis=(2, 3)).max())
+    mean_snr_db, peak_snr_db = (float(max(db, MIN_SNR_DB)) for db in (level_db + added_db, best_db))
+    account = LinkAccount(link.description, mean_snr_db, peak_snr_db, added_db)
+    return gains.reshape(-1, *gains.shape[2:]), account

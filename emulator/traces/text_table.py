@@ -11,25 +11,41 @@ from numpy.typing import NDArray
 from emulator.errors import InputError
 from emulator.text_input import Decoded
 from emulator.traces.cells import Decimal, Notation, is_imaginary
-from emulator.traces.layout import SPACES, Line, find_layout, is_comment, split
-from emulator.traces.table import MAX_ROWS, shown
+from emulator.traces.delimiters import SPACES, split
+from emulator.traces.layout import Line, find_layout, is_comment
+from emulator.traces.summary_rows import SummaryLabels, what_the_last_row_is
+from emulator.traces.table import MAX_ROWS, label, shown
 
 HEAD_LINES = 1000
 """The layout and the decimal mark are worked out from this many lines."""
 MAX_LINE_CHARACTERS = 100_000
 _BATCH_CHARACTERS = 1 << 20
-_BATCH_ROWS = 20_000
+_MOST_SUMMARIES = 5
+_BATCH_CELLS = 100_000
 _EMPTY_ROW = re.compile(r'[\s,;|]*|\s*""(\s*[,;|\t]\s*"")+\s*')
+_OCTAVE_VARIABLE = re.compile(r"# name: .*\n# type: ")
+_LETTER = re.compile(r"[^\d\s.,;|:()eEj+-]")
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t]) *"([^"]|"")*$')
 
 
 class TextTable:
+    advice = ""
+
     def __init__(
-        self, decoded: Decoded, source: str, wanted: Collection[str], decimal: Decimal, alone: bool
+        self,
+        decoded: Decoded,
+        source: str,
+        wanted: Collection[str],
+        decimal: Decimal,
+        delimiter: str | None,
+        alone: bool,
     ) -> None:
         self.source = source
         self.guessed_encoding = decoded.guessed
+        self.notes: list[str] = []
         self._text = decoded.text
+        if len(_OCTAVE_VARIABLE.findall(self._text)) > 1:  # they would run on as one table
+            raise InputError(f"{source} is Octave's text for several variables; use save -v7")
         if self._text.count("\n") > MAX_ROWS + HEAD_LINES:
             raise InputError(f"{source} has more than {MAX_ROWS:,} rows; split it")
         head, characters = [], 0
@@ -37,7 +53,9 @@ class TextTable:
             head.append(line)
             if (characters := characters + len(line[1])) > 5 * MAX_LINE_CHARACTERS:
                 break
-        self._layout = find_layout(head, wanted, source=source, decimal=decimal, alone=alone)
+        self._layout = find_layout(
+            head, wanted, source=source, decimal=decimal, delimiter=delimiter, alone=alone
+        )
         self.names = self._layout.names
         sample = (cell for cells in self._layout.sample for cell in cells)
         self._notation = Notation.of(islice(sample, 10_000), decimal, self._layout.delimiter)
@@ -52,19 +70,26 @@ class TextTable:
 
     def read(self, quantities: Mapping[int, str]) -> dict[int, NDArray[np.inexact]]:
         parts: dict[int, list[NDArray[np.inexact]]] = {column: [] for column in quantities}
-        rows = self._rows(max(quantities) + 1)
-        while batch := list(islice(rows, _BATCH_ROWS)):
+        rows = self._rows(quantities)
+        while batch := list(islice(rows, 1 + _BATCH_CELLS // len(self.names))):
             first = len(self._line_numbers) - len(batch)
             for column, quantity in quantities.items():
                 cells = [row[column] for row in batch]
                 parts[column].append(self._numbers(cells, quantity, first, column))
-        return {column: np.concatenate(parts[column] or [np.empty(0)]) for column in parts}
+        values = {column: np.concatenate(parts[column] or [np.empty(0)]) for column in parts}
+        levels = [values[column] for column, quantity in quantities.items() if quantity != "time"]
+        if kind := what_the_last_row_is(levels):
+            self._refuse_summary(self._line_numbers[-1], f"is the {kind} of the rows above it")
+        return values
+
+    def _refuse_summary(self, line_number: int, evidence: str) -> None:
+        raise InputError(
+            f"{self.source}, line {line_number}: the row {evidence}, so it looks like a summary "
+            "and not a slot; start it with # to skip it"
+        )
 
     def _place(self, line_number: int, column: int) -> str:
-        name = self.names[column] if column < len(self.names) else ""
-        return f"{self.source}, line {line_number}, column {column + 1}" + (
-            f" ({shown(name)})" if name else ""
-        )
+        return f"{self.source}, line {line_number}, {label(self, column)}"
 
     def _lines(self) -> Iterator[Line]:
         """The lines that hold something. Line breaks inside a quoted cell become spaces."""
@@ -81,7 +106,7 @@ class TextTable:
                 if len(line) > MAX_LINE_CHARACTERS and first == number:
                     raise InputError(
                         f"{self.source}, line {first}: longer than {MAX_LINE_CHARACTERS:,} "
-                        "characters; a trace has a row a slot, so transpose the table"
+                        "characters; a trace has one row per slot, so transpose the table"
                     )
                 if line.count('"') % 2 and not is_comment(line) and _OPEN_QUOTE.search(line):
                     if number - first > 20:
@@ -93,15 +118,21 @@ class TextTable:
         if opened:
             raise InputError(f"{self.source}, line {opened[0]}: a quote is never closed")
 
-    def _rows(self, needed_cells: int) -> Iterator[list[str]]:
+    def _rows(self, columns: Collection[int]) -> Iterator[list[str]]:
         layout, width = self._layout, len(self.names)
         self._line_numbers = array("I")
+        needed_cells, summaries = max(columns) + 1, SummaryLabels(layout.sample)
+        skipped: list[str] = []
+        unlabelled = 0
         for number, line in self._lines():
-            if number < layout.first_line or line == layout.header or is_comment(line):
+            if number < layout.first_line or line in layout.header or is_comment(line):
                 continue
             if "#" in line and '"' not in line:
                 line = re.sub(r"(?<=[^\s,;|])\s+# .*", "", line)
             cells = split(line, layout.delimiter)
+            if _LETTER.search(line) and (summary := summaries.of(cells)):
+                skipped.append(f"line {number} ({shown(summary)})")
+                continue
             if len(cells) > width:
                 raise InputError(
                     f"{self._place(number, width)}: the row has {len(cells)} cells, but the table "
@@ -118,7 +149,15 @@ class TextTable:
                     )
                 cells += [""] * (needed_cells - len(cells))
             self._line_numbers.append(number)
+            unlabelled += not cells[0].strip()
+            if cells[0].strip() and unlabelled:
+                unlabelled = MAX_ROWS  # labels come and go, so their absence tells nothing
             yield cells
+        if 0 < unlabelled <= min(_MOST_SUMMARIES, len(self._line_numbers) - 2) and 0 not in columns:
+            self._refuse_summary(self._line_numbers[-unlabelled], "is the first with no label")
+        if skipped:
+            more = f" and {len(skipped) - 3:,} more" * (len(skipped) > 3)
+            self.notes = [f"Summary rows were skipped: {', '.join(skipped[:3])}{more}."]
 
     def _numbers(
         self, cells: list[str], quantity: str, first_row: int, column: int

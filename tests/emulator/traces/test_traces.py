@@ -191,7 +191,7 @@ REFUSED = [
     (saved(np.savez, bob_snr_db=[1, 2], eve_snr_db=[1]), "has 2 rows, but"),
     (saved(np.savez, magnitude=abs(GAINS)), "magnitude_1"),
     (zip_bomb(), "unpacks to 1,000,000,000 bytes"),
-    (b"MATLAB 5.0 MAT-file\x00", "writematrix"),
+    (b"MATLAB 5.0 MAT-file\x00", "damaged"),
     ("1\n" * 10_002_000, "more than 10,000,000 rows"),
 ]
 

@@ -1,0 +1,72 @@
+"""How a trace was read, kept for the report so that a misreading shows."""
+
+from dataclasses import dataclass
+
+NAME = "trace.json"
+"""In the channel's folder."""
+_DEAF_DB = -30
+
+
+@dataclass(frozen=True)
+class LinkAccount:
+    source: str
+    """The columns that were read, and as what."""
+    mean_snr_db: float
+    """Of the linear SNR, as replayed, per pair of antennas."""
+    peak_snr_db: float
+    added_db: float
+    """What scaling or the noise floor added to the file's levels."""
+
+
+@dataclass(frozen=True)
+class TraceAccount:
+    slots: int
+    scaled: bool
+    noise_dbm: float | None
+    bob: LinkAccount
+    eve: LinkAccount
+    notes: list[str]
+
+    def findings(self) -> list[tuple[str, str]]:
+        """(topic, sentences) pairs for the summary."""
+        text = f"{self.slots:,} slot{'s' * (self.slots != 1)}"
+        text += (
+            "." if self.noise_dbm is None else f", over a noise floor of {self.noise_dbm:g} dBm."
+        )
+        for name, link in (("Bob", self.bob), ("Eve", self.eve)):
+            text += f" {name}'s mean SNR is {link.mean_snr_db:.1f} dB, from {link.source}."
+        if self.eve.peak_snr_db < _DEAF_DB < self.bob.peak_snr_db and not self.scaled:
+            text += f" Eve never reaches {_DEAF_DB} dB: is her link in the same unit as Bob's?"
+        lines = [("Trace", " ".join([text, *self.notes]))]
+        return [*lines, ("Scaling", self._scaling())] if self.scaled else lines
+
+    def why_bob_is_deaf(self) -> str:
+        """The likely cause of a run with no key, if the trace shows one."""
+        if self.bob.peak_snr_db >= 0:
+            return ""
+        fix = "if it holds received powers in dBm, set channel.trace_noise_dbm to the noise floor"
+        if self.scaled or self.noise_dbm is not None:
+            fix = f"check channel.{'bob_snr_db' if self.scaled else 'trace_noise_dbm'}"
+        best = f"his best is {self.bob.peak_snr_db:.1f} dB"
+        return f"no row reaches 0 dB in Bob's trace ({best}): {fix}"
+
+    def _scaling(self) -> str:
+        bob, eve = self.bob, self.eve
+        replayed = bob.mean_snr_db - eve.mean_snr_db
+        measured = replayed - bob.added_db + eve.added_db
+        text = (
+            f"channel.trace_scale moved Bob's link by {bob.added_db:+.1f} dB and Eve's by "
+            f"{eve.added_db:+.1f} dB."
+        )
+        if abs(measured - replayed) < 0.05:
+            return f"{text} The gap between them is the file's."
+        return (
+            f"{text} In the file {_lead(measured)}, but in this run {_lead(replayed)}, so its "
+            "secrecy is not that of the measured site. channel.trace_noise_dbm keeps the gap."
+        )
+
+
+def _lead(gap_db: float) -> str:
+    if abs(gap_db) < 0.05:
+        return "they are level"
+    return f"{'Bob' if gap_db > 0 else 'Eve'} leads by {abs(gap_db):.1f} dB"

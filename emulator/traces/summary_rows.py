@@ -1,0 +1,74 @@
+"""Rows such as Total and Mean, which a spreadsheet's user adds and which are not slots."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+_TOTALS = r"(grand ?|sub-? ?)?(totals?|totale|totaal)|sum|summe|somme|suma|gesamt\w*|average|mean"
+_OTHERS = (
+    r"avg|median[ae]?|min(imum)?|max(imum)?|count|std( ?dev)?|stdev|sd|standard deviation"
+    r"|var(iance)?|(25|50|75)%|overall|summary|mittel(wert)?|durchschnitt|moyenne|m[eé]dia|promedio"
+    r"|gemiddelde|итого?|всего|сумма|среднее|合計|合计|总计|總計|平均[値值]?|합계|평균|σ|∑"
+)
+_LABEL = re.compile(
+    rf"\s*(({_TOTALS}|{_OTHERS})\.?( ?(snr|value|db|\(.*\)|\[.*\]))* ?[:=]?"
+    rf"|({_TOTALS}) (of|for|over|all) .*|\w+( \d+)? (sub)?total)\s*",
+    re.IGNORECASE,
+)
+
+
+class SummaryLabels:
+    """Knows a summary row by its label. A label that most rows have names a kind of slot instead.
+
+    >>> labels = SummaryLabels([["a", "max", "20"], ["b", "max", "22"], ["Total:", "", "42"]])
+    >>> labels.of(["b", "max", "22"]), labels.of(["Total:", "", "42"])
+    ('', 'Total:')
+    """
+
+    def __init__(self, sample: list[list[str]]) -> None:
+        found = Counter(
+            (column, cell)
+            for cells in sample
+            for column, cell in enumerate(cells[:8])
+            if _LABEL.fullmatch(cell[:80])
+        )
+        usual = {column for (column, _), count in found.items() if count > len(sample) / 2}
+        self._columns = [column for column in range(8) if column not in usual]
+
+    def of(self, cells: list[str]) -> str:
+        """The row's label, if it is a summary's."""
+        for column in self._columns:
+            if column >= len(cells):
+                break
+            if _LABEL.fullmatch(cells[column][:80]):
+                return cells[column].strip()
+        return ""
+
+
+def what_the_last_row_is(columns: Collection[NDArray[np.inexact]]) -> str:
+    """ "sum" or "mean" if it is that of the rows above in every column, past likely chance."""
+    rows = len(next(iter(columns))) - 1
+    if rows < 3 or (len(columns) < 2 and rows < 8):
+        return ""
+    for name, divisor in (("sum", 1), ("mean", rows)):
+        misses = [abs(values[-1] - values[:-1].sum() / divisor) for values in columns]
+        spreads = [values[:-1].std() for values in columns]
+        close = all(miss < 0.002 * spread for miss, spread in zip(misses, spreads, strict=True))
+        # A slot can equal the mean by chance, but hardly with digits that no other slot has.
+        if close and (name == "sum" or _mean_is_telling(columns)):
+            return name
+    return ""
+
+
+def _mean_is_telling(columns: Collection[NDArray[np.inexact]]) -> bool:
+    def fits(values: NDArray[np.inexact], digits: int) -> bool:
+        return np.allclose(values, values.round(digits), rtol=1e-12, atol=0)
+
+    return any(
+        fits(values[:-1], digits) and not fits(values[-1:], digits)
+        for values in columns
+        for digits in range(7)
+    )
