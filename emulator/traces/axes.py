@@ -184,6 +184,11 @@ class AxesTable:
                 f"eve.count = {eves}; say which are theirs, as in channel.trace_select = "
                 f"{{bob = 1, eve = {list(range(2, eves + 2)) if eves > 1 else 2}}}"
             )
+        if self._link == "eve" and not self._own_file:
+            for shared in set(picks) & set(self._selected("bob", size) or ()):
+                raise InputError(
+                    f"channel.trace_select: receiver {shared + 1} cannot be both Bob and Eve"
+                )
         self.notes.append(f"{self._link.title()} is receiver {_listed(picks)} of {size}.")
         return picks
 

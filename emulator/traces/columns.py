@@ -24,7 +24,9 @@ _OTHER_NAMES = {
     "power_dbm": ("dbm", "rssi", "rssi_dbm"),
     "time": ("time_s", "t", "timestamp", "packet", "seq"),
 }
-_NUMBERED = re.compile(r"(.*?)(?:[\W_]+?(?:sc|subcarrier)[\W_]*?)?((?<![^\W_])-)?(\d{1,6})[\])]?")
+_NUMBERED = re.compile(  # in h_-3 the dash is a minus, and in h-3 it is not
+    r"(.*?)(?:[\W_](?:sc|subcarrier)_?)?((?:(?<![^\W_])|(?<=sc))-)?(\d{1,6})[\])]?"
+)
 _RANGE = re.compile(r"\s*(\d{1,9})\s*(?::\s*(\d{1,9})\s*)?[:-]\s*(\d{1,9})\s*")
 
 Choice = str | int | Sequence[str | int]

@@ -106,6 +106,8 @@ def is_counter(values: NDArray[np.inexact]) -> bool:
     usual = np.median(steps)
     even = np.mean(abs(steps - usual) < 0.02 * abs(usual))
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    if even == 1 or (even >= 0.75 and len(values) >= 6 and usual > 0):
+    if even == 1 or rises >= 11 + 10 * falls:
         return True
-    return bool(rises >= 7 + 10 * falls or (rises >= 3 and not falls and len(values) >= 30))
+    if falls:  # it wraps round to its start
+        return bool(even >= 0.75 and usual > 0 and values.min() in (0, 1) and len(values) >= 8)
+    return bool(rises >= 3 and (len(values) >= 30 or (even >= 0.5 and len(values) >= 6)))

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator.errors import InputError
-from emulator.traces import load_link, load_trace
+from emulator.traces import load_link
 
 SNRS_DB = np.array([[12.5, -3.25], [20.0, 7.5], [-1.125, 4.0]])
 GAINS = np.array([[1 + 2j, 0.5 - 1j], [-3 + 0.25j, 2j], [4, -1.5 - 1e-3j]])
@@ -22,18 +22,6 @@ def saved(writer, *arrays, **options):
     stream = io.BytesIO()
     writer(stream, *arrays, **options)
     return stream.getvalue()
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(content, eve=None, columns=None, **options):
-        paths = [tmp_path / "bob", None if eve is None else tmp_path / "eve"]
-        for path, data in zip(paths, (content, eve), strict=True):
-            if path:
-                path.write_bytes(data.encode() if isinstance(data, str) else data)
-        return load_trace(*paths, columns or {}, **options)
-
-    return load
 
 
 def assert_snrs(gains):
@@ -53,6 +41,8 @@ SNR_FILES = {
     "title, no header": "Roof run of 3 May\n" + ROWS,
     "metadata, no header": "# Exported: 2024-10-19\n# Source: roof\n" + ROWS,
     "units row": "Bob SNR,Eve SNR\ndB,dB\n" + ROWS,
+    "dashes for units": f"n,note,{HEADER},,-,-\n" + "".join(f"7,a,{r}\n" for r in ROWS.split()),
+    "units in joined logs": "".join(f"{HEADER}[-],[dB]\n{row}\n" for row in ROWS.split()),
     "units in cells": HEADER + "12.5 dB,−3.25 dB\n+20dB,7.5 dB\n-1.125 dB,4 dB\n",
     "joined logs": HEADER + "12.5,-3.25\n# restarted\n" + HEADER + "20,7.5 # ok\n-1.125,4",
     "aligned": "Bob SNR dB   Eve SNR dB\n" + ROWS.replace(",", "\t\t"),
