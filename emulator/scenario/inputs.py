@@ -9,9 +9,7 @@ import shutil
 import stat
 from collections.abc import Collection
 from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING
 
 from channel.plugin import AttackError, ModelError
 from emulator.errors import InputError
@@ -20,6 +18,9 @@ from emulator.scenario.schema import ACTIVE_STRATEGIES, MODELS, Scenario
 from emulator.scenario.seed_file import check_seed_file
 from emulator.text_input import read_bytes
 from nodes.encryption.message import MAX_MESSAGE_BYTES
+
+if TYPE_CHECKING:
+    from emulator.traces.loading import Trace
 
 KINDS = ("alice", "bob", "eve", "channel")
 
@@ -46,20 +47,25 @@ def check_inputs(scenario: Scenario, kinds: Collection[str] = KINDS) -> None:
         command_for(scenario, kind)
 
 
-def read_trace(scenario: Scenario) -> NDArray[np.complex128] | None:
+def read_trace(scenario: Scenario) -> "Trace | None":
     channel = scenario.channel
     if channel.trace is None:
         return None
-    from emulator.traces import load_trace
+    from emulator.traces.loading import Antennas, Reading, read
 
-    return load_trace(
-        Path(channel.trace),
-        Path(channel.eve_trace) if channel.eve_trace else None,
-        channel.trace_columns,
+    reading = Reading(
+        columns=channel.trace_columns,
         mean_snrs_db=(channel.bob_snr_db, channel.eve_snr_db) if channel.trace_scale else None,
+        noise_dbm=channel.trace_noise_dbm,
+        pairing=channel.trace_pairing,
+        axes=channel.trace_axes,
+        select=channel.trace_select,
+        antennas=Antennas(scenario.alice.antennas, scenario.eve.count, scenario.eve.antennas),
         decimal=channel.trace_decimal,
+        delimiter=channel.trace_delimiter,
         encoding=channel.trace_encoding,
     )
+    return read(channel.trace, channel.eve_trace or None, reading)
 
 
 def command_for(scenario: Scenario, kind: str) -> list[str] | None:

@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -22,6 +22,9 @@ from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
 from emulator.text_input import read_text
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel, SharedKey
 from nodes.runtime.secret_stream import SecretStream
+
+if TYPE_CHECKING:
+    from emulator.traces.loading import Trace
 
 FORMAT = 1
 Part = AliceConfig | BobConfig | EveConfig | ChannelConfig
@@ -72,7 +75,7 @@ def split(scenario: Scenario) -> dict[str, Part]:
     }
 
 
-def with_files(part: Part, scenario: Scenario, trace: np.ndarray | None, folder: Path) -> Part:
+def with_files(part: Part, scenario: Scenario, trace: "Trace | None", folder: Path) -> Part:
     """Write the random message or the parsed trace that a part needs into its role's folder."""
     if isinstance(part, AliceConfig) and not part.message_file:
         stream = SecretStream(secret_for(scenario, "message"), "payload")
@@ -81,7 +84,8 @@ def with_files(part: Part, scenario: Scenario, trace: np.ndarray | None, folder:
                 file.write(stream.read(min(_PAYLOAD_CHUNK_BYTES, scenario.message.bytes - start)))
         return replace(part, message_file=str(folder / "message.bin"))
     if isinstance(part, ChannelConfig) and trace is not None:
-        np.save(folder / "trace.npy", trace)
+        np.save(folder / "trace.npy", trace.gains)
+        trace.account.write(folder)
         return replace(part, trace_file=str(folder / "trace.npy"))
     return part
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from channel.frames import MAX_ANTENNAS, MAX_FRAME_BYTES
 from emulator.errors import InputError
-from emulator.scenario.schema import ACTIVE_STRATEGIES, MODELS, Scenario
+from emulator.scenario.schema import ACTIVE_STRATEGIES, KEYS, MODELS, Scenario
 
 _DEFAULT = Scenario()
 _AES_ETA = 0.01
-_TRACE_KEYS = ("", "_columns", "_scale", "_loop", "_decimal", "_encoding")
+_TRACE_KEYS = [key for key in KEYS if key.startswith("channel.") and "trace" in key]
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,7 @@ _NEEDS: dict[str, tuple[str, tuple[object, ...] | _Those]] = {
     "channel.rician_k": ("channel.model", ("rician",)),
     "channel.slot_correlation": ("channel.model", ("rayleigh", "rician")),
     "eve.correlation": ("channel.model", ("rayleigh", "rician")),
-    "channel.eve_trace": ("channel.model", ("trace",)),
-    **{f"channel.trace{end}": ("channel.model", ("trace",)) for end in _TRACE_KEYS},
+    **dict.fromkeys(_TRACE_KEYS, ("channel.model", ("trace",))),
     "csi.error_variance": ("csi.mode", ("noisy", "statistical")),
     "message.eta": ("message.cipher", ("aes-gcm",)),
     "message.aes_key_bits": ("message.cipher", ("aes-gcm",)),
@@ -49,11 +48,12 @@ _NEEDS: dict[str, tuple[str, tuple[object, ...] | _Those]] = {
     "eve.forged_text": ("eve.strategy", ("forge", "block-swap")),
 }
 """Keys that act only when another key has one of some values."""
+_NOISE_FLOOR = "channel.trace_noise_dbm", ("channel.trace_scale", (False,))
 
 
 def settle(scenario: Scenario, given: Collection[str], overridden: Collection[str]) -> None:
     """Check the scenario as a whole and fill in its dependent defaults, in place."""
-    for key, (switch, values) in _NEEDS.items():
+    for key, (switch, values) in [*_NEEDS.items(), _NOISE_FLOOR]:
         if scenario.value(switch) in values or scenario.value(key) == _DEFAULT.value(key):
             continue
         if switch not in overridden or key in overridden:
@@ -94,11 +94,17 @@ def _check_antennas(scenario: Scenario) -> None:
             raise InputError(
                 f"channel.slot_symbols must be at most {most} with {count} antennas of {whose}'s"
             )
-    if scenario.channel.model == "trace" and alices > 1:
-        raise InputError("a trace has the gains of one antenna: alice.antennas must be 1")
-    if scenario.channel.model == "trace" and max(antennas, scenario.csi.eve_antennas) > 1:
+    if scenario.channel.model != "trace":
+        return
+    if max(alices, antennas) > 1 and not scenario.channel.trace_axes:
         raise InputError(
-            "a trace has one gain for Eve: eve.count, eve.antennas and csi.eve_antennas must be 1"
+            "a trace has one gain for each link, so alice.antennas, eve.count and eve.antennas "
+            "must be 1, unless it is an array with its antennas named in channel.trace_axes"
+        )
+    if scenario.csi.eve_antennas > antennas:
+        raise InputError(
+            "a trace gives only the antennas that Eve has, so csi.eve_antennas must be at most "
+            f"eve.count × eve.antennas, which is {antennas}"
         )
 
 

@@ -58,9 +58,14 @@ class Channel(Section):
     trace: Text | None = None
     eve_trace: Text | None = None
     trace_columns: dict[str, Any] = {}
+    trace_axes: Text | list[Text] = []
+    trace_select: dict[str, Any] = {}
+    trace_pairing: Annotated[Literal["rows", "shortest", "time"], AnyCase] = "rows"
+    trace_noise_dbm: Annotated[Real, Field(ge=-300, le=300)] | None = None
     trace_scale: bool = False
     trace_loop: bool = False
     trace_decimal: Annotated[Literal["auto", ".", ","], AnyCase] = "auto"
+    trace_delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     trace_encoding: Text | None = None
 
 
@@ -204,7 +209,7 @@ KEYS = _keys(Scenario)
 TEXT_KEYS = frozenset(key for key, kind in KEYS.items() if kind in (str, Text | None))
 CLASS_KEYS = {"eve": "eve.strategy", "channel": "channel.model"}
 """By the role that runs it, each key that may name a user's class as `FILE.py:Class`."""
-TABLE_KEYS = ("channel.trace_columns", "channel.options", "eve.options")
+TABLE_KEYS = ("channel.trace_columns", "channel.trace_select", "channel.options", "eve.options")
 PATH_KEYS = (
     "channel.trace",
     "channel.eve_trace",

@@ -1,9 +1,10 @@
 """How a trace was read, kept for the report so that a misreading shows."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
-NAME = "trace.json"
-"""In the channel's folder."""
+_NAME = "trace.json"
 _DEAF_DB = -30
 
 
@@ -26,6 +27,18 @@ class TraceAccount:
     bob: LinkAccount
     eve: LinkAccount
     notes: list[str]
+
+    def write(self, folder: Path) -> None:
+        (folder / _NAME).write_text(json.dumps(asdict(self), indent=1))
+
+    @classmethod
+    def read(cls, folder: Path) -> "TraceAccount | None":
+        """None if the run had no trace, or the channel's folder did not come back whole."""
+        try:
+            fields = json.loads((folder / _NAME).read_bytes())
+            return cls(**fields | {link: LinkAccount(**fields[link]) for link in ("bob", "eve")})
+        except (OSError, ValueError, TypeError, KeyError):
+            return None
 
     def findings(self) -> list[tuple[str, str]]:
         """(topic, sentences) pairs for the summary."""

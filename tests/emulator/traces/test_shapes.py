@@ -104,7 +104,7 @@ def test_several_eves_take_their_antennas_in_order(load):
     assert gains[1].tolist() == np.delete(RESPONSE[0, :, :, 0, 3, 0, 1], 1).tolist()
 
 
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_axes_come_in_any_order(load, order):
     names = [("num_rx", "Time", "subcarriers")[axis] for axis in order]
     np.testing.assert_array_equal(load(saved(WIDE.transpose(order)), axes=names), SLOTS)
