@@ -84,6 +84,7 @@ def compile_report(
             for what, numbers in record.bob.rejected.items()
         ],
         missing_bytes=[] if delivered else _missing(record),
+        trace=record.trace,
         shared_key_bytes=spent_bytes,
         shared_key_exact=spent_exactly,
         blocks=blocks,

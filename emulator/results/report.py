@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from emulator.traces.account import TraceAccount
+
 Outcome = Literal["delivered", "incomplete", "no_key", "failed"]
 
 
@@ -101,6 +103,7 @@ class Report(_Fields):
     missing_bytes: list[tuple[int, int]]
     shared_key_bytes: int
     shared_key_exact: bool = True
+    trace: TraceAccount | None = None
     blocks: list[BlockReport]
 
     @property

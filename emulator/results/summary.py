@@ -32,6 +32,8 @@ def findings(report: Report, scenario: Scenario) -> list[tuple[str, str]]:
     topic = "Cause" if report.outcome == "failed" else "Message"
     lines = [(topic, f"{report.reason[0].upper()}{report.reason[1:]}{size}.")]
     lines += [("Warning", f"{warning}.") for warning in report.warnings]
+    if report.trace:
+        lines += report.trace.findings()
     if report.key_bits:
         lines += [("Key", _key(report, scenario)), ("Proof", _proof(report))]
     elif report.slots and not report.audited:

@@ -33,8 +33,19 @@ def judge(record: RunRecord, failure: tuple[str, str] | None, sent: str) -> tupl
     if record.alice and record.alice.gave_up:
         cause = f"Alice gave up: {record.alice.gave_up}"
     if record.alice and not any(block.key_bits for block in record.blocks):
+        cause = _hopeless_trace(record) or cause
         return "no_key", f"no key was made, so no part of the message was sent; {cause}"
     return "incomplete", f"{_what_is_missing(record)}; {cause or _losses(record)}"
+
+
+def _hopeless_trace(record: RunRecord) -> str:
+    """Why repeating the trace would not help, if it would not."""
+    trace, slots = record.trace, record.slots
+    if not trace:
+        return ""
+    if len(slots) >= trace.slots and (slots.bob_snrs <= slots.best_eve_snrs).all():
+        return trace.why_bob_is_deaf() or "Eve hears at least as well as Bob all through the trace"
+    return trace.why_bob_is_deaf()
 
 
 def withdraw_disproved(blocks: list[BlockReport], eves: list[EveReport], eta: float) -> str:

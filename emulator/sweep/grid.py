@@ -188,7 +188,8 @@ def _check(scenario: Scenario, seeds: int, good_traces: set[str]) -> None:
     inputs.check_inputs(scenario)
     channel = scenario.channel
     # Parsing is slow, so each way of reading a trace is tried once.
-    reading = repr([value for name, value in channel if "trace" in name])
+    antennas = scenario.alice.antennas, scenario.eve.count, scenario.eve.antennas
+    reading = repr([antennas, *(value for name, value in channel if "trace" in name)])
     if reading not in good_traces:
         inputs.read_trace(scenario)
         good_traces.add(reading)

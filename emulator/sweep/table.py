@@ -17,7 +17,7 @@ Row = dict[str, Any]
 REPORT_COLUMNS = [
     name
     for name, field in Report.model_fields.items()
-    if get_origin(field.annotation) not in (list, dict)
+    if get_origin(field.annotation) not in (list, dict) and name != "trace"
 ]
 MAIN_COLUMN = "secure_throughput"
 NUMERIC_COLUMNS = [
