@@ -3,19 +3,36 @@
 import functools
 
 from emulator import theory
+from emulator.errors import InputError
 from emulator.scenario.schema import Faults, Scenario
 
-_secrecy_capacity = functools.lru_cache(maxsize=1024)(theory.mean_secrecy_capacity)
+_constant_power = functools.lru_cache(maxsize=1024)(theory.mean_secrecy_capacity)
+_power_control = functools.lru_cache(maxsize=1024)(theory.power_control)
 _paper_throughput = functools.lru_cache(maxsize=1024)(theory.paper_throughput)
 
 
 def secrecy_capacity(scenario: Scenario) -> float | None:
-    """The mean over the fading, against Eve as she truly is."""
-    channel, eve = scenario.channel, scenario.eve
-    if channel.model != "rayleigh" or eve.correlation or (eve.count > 1 and not eve.colluding):
+    """The mean over the fading, against Eve as she truly is, with the best use of Alice's peak."""
+    channel, alice, eve = scenario.channel, scenario.alice, scenario.eve
+    if (
+        channel.model not in ("rayleigh", "nakagami")
+        or eve.correlation
+        or (eve.count > 1 and not eve.colluding)
+        or (alice.peak_power_db and alice.noise_share)
+    ):
         return None
-    eve_snr_db = min(channel.eve_snr_db + eve.hidden_gain_db, 150)
-    return _secrecy_capacity(channel.bob_snr_db, eve_snr_db, eve_antennas=eve.count * eve.antennas)
+    snrs_db = channel.bob_snr_db, channel.eve_snr_db + eve.hidden_gain_db
+    link = {
+        "antennas": alice.antennas,
+        "eve_antennas": eve.count * eve.antennas,
+        "nakagami_m": channel.nakagami_m if channel.model == "nakagami" else 1,
+    }
+    try:
+        if alice.peak_power_db:
+            return _power_control(*snrs_db, alice.peak_power_db, **link).secrecy_capacity
+        return _constant_power(*snrs_db, noise_share=alice.noise_share, **link)
+    except InputError:  # beyond the laws or the range of the theory
+        return None
 
 
 def paper_throughput(scenario: Scenario) -> float | None:
@@ -23,7 +40,9 @@ def paper_throughput(scenario: Scenario) -> float | None:
     channel, eve, csi, policy = scenario.channel, scenario.eve, scenario.csi, scenario.policy
     if (
         channel.model != "rayleigh"
-        or (eve.count, eve.antennas, eve.hidden_gain_db, eve.correlation) != (1, 1, 0, 0)
+        or max(scenario.alice.antennas, eve.count, eve.antennas, csi.eve_antennas) > 1
+        or eve.hidden_gain_db
+        or eve.correlation
         or eve.strategy != "decode"
         or csi.mode not in ("perfect", "noisy")
         or scenario.faults != Faults()

@@ -22,6 +22,7 @@ _HOMES = {
     "Scheme": "nodes.reconciliation",
     "Slot": "nodes.attack",
     "Transmission": "nodes.attack",
+    "bundled_file": "emulator.scenario.bundled",
     "key_length": "emulator.theory",
     "load": "emulator.running",
     "load_sweep": "emulator.sweep.calls",
@@ -44,6 +45,7 @@ __all__ = [
     "Scheme",
     "Slot",
     "Transmission",
+    "bundled_file",
     "key_length",
     "load",
     "load_sweep",
@@ -60,6 +62,7 @@ if _typing.TYPE_CHECKING:
     from emulator import theory
     from emulator.notebook.report import Report
     from emulator.running import load, run
+    from emulator.scenario.bundled import bundled_file
     from emulator.sweep.calls import load_sweep, sweep
     from emulator.sweep.rows import Rows
     from emulator.theory import key_length
