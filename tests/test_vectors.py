@@ -16,6 +16,7 @@ import pytest
 from channel import frames
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
+from nodes.amplification.hash_seed import AgreedSeed
 from nodes.encryption.ciphers import cipher_named
 from nodes.encryption.message import Layout
 from nodes.ldpc.code import load_code
@@ -26,6 +27,7 @@ from nodes.link.whitening import interleaver, scrambler
 from nodes.public import framing, records
 from nodes.public.authentication import block_statement, frame_tag
 from nodes.public.erasure import SymbolSource
+from nodes.randomness import coder
 from nodes.randomness.block import Span
 from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.reconciliation import reconciler_for
@@ -277,6 +279,43 @@ def key_length_cases():
         parts = [Span(0, level, n, KnownSnr(10 ** (db / 10))) for level, n, db in spans]
         bits = math.floor(finite_length_bits(parts, 1e-10))
         yield {"spans": spans, "epsilon": 1e-10, "bits": bits}
+
+
+@vector("ranks", "N2")
+def rank_cases():
+    """Each level's h, the sum of its weights w, and the CRC-32 of them as 4-byte integers."""
+    for level in range(MAX_LEVEL + 1):
+        table = coder.table_at(level)
+        crc = zlib.crc32(table.weights.astype(">u4").tobytes())
+        yield {"level": level, "h": table.entropy, "sum": int(table.weights.sum()), "crc": crc}
+
+
+@vector("cargo", "N3 N4 N5 N6")
+def cargo_cases():
+    """A span of `symbols` is drawn from the bytes S("cargo"), with the bits S("bits 0"), and
+    `carried` is read back. `record` is a CARGO record, and `data_head` what its tag covers."""
+    for level, symbols in ((0, 1000), (56, 200), (160, 64), (480, 24)):
+        data = shake("cargo", coder.supply_bytes(level, symbols))
+        indices = coder.shape(data, level, scrambler("bits 0", symbols))
+        yield {
+            "level": level,
+            "symbols": symbols,
+            "first_edges": [str(edge) for edge in coder.table_at(level).edges[:3]],
+            "indices": indices.tolist(),
+            "carried": coder.unshape(indices, level).hex(),
+        }
+    cargo = records.CargoRecord(1000, 0, 2, 6, 544, 7, 300, 512, shake("tag", 16))
+    yield {"record": records.pack(cargo).hex(), "data_head": cargo.with_text(b"").head().hex()}
+
+
+@vector("agreed-seed", "K8")
+def agreed_seed_cases():
+    """The 300 first bits of S("input") hash to `key` under the default seed, which starts with
+    `seed_start`."""
+    for family in Family:
+        _, seed, _ = AgreedSeed(None).provide(seed_bytes(family, 300, 128))
+        key = extract(family, scrambler("input", 300), seed, 128)
+        yield {"family": family, "seed_start": seed[:16].hex(), "key": key.hex()}
 
 
 @vector("groups", "G1")

@@ -15,10 +15,11 @@ from nodes.secrecy.entropy import shannon_table, surprise_bits
 from nodes.secrecy.key_length import KnownSnr, finite_length_bits
 
 
-def provable_bits(record: RunRecord, block: BlockDistilled) -> int | None:
+def provable_bits(record: RunRecord, block: BlockDistilled, unproven_bits: int = 0) -> int | None:
     """The key length that the bound supports against every Eve, at her true SNRs.
 
-    None if the channel has left no record of the block's slots.
+    `unproven_bits` of the keys whose ciphertext it carried may have been anything. None if the
+    channel has left no record of the block's slots.
     """
     if block.slot >= len(record.slots):
         return None
@@ -29,6 +30,7 @@ def provable_bits(record: RunRecord, block: BlockDistilled) -> int | None:
                 for slot, level, count in block.spans
             ),
             record.scenario.amplification.epsilon,
+            block.excess_bits + unproven_bits,
         )
         for snrs in record.slots.overheard_snrs.T
     )

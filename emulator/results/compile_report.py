@@ -24,7 +24,7 @@ def compile_report(
     outcome, reason = verdict.judge(record, failure, sent)
     knowledge = {role: audit.measure_knowledge(record, role) for role in record.eves}
     agreements = [by_block for _, by_block in knowledge.values()]
-    blocks = [_block(record, block, agreements) for block in record.blocks]
+    blocks = _blocks(record, agreements)
     eves = [_eve(record, role, total, sent) for role, (total, _) in knowledge.items()]
     contradiction = verdict.withdraw_disproved(blocks, eves, scenario.message.eta)
     best = max(eves, key=lambda eve: (eve.recovered_bits, -(eve.equivocation_bits or np.inf)))
@@ -100,12 +100,32 @@ def _has_key(reception: Reception, block: BlockDistilled) -> bool:
     return received is not None and received.key_sha256 == block.key_sha256
 
 
+def _blocks(record: RunRecord, agreements: list[dict[int, float]]) -> list[BlockReport]:
+    """In order, as what a key lacks of a proof counts against the blocks that it helped draw."""
+    reports: dict[int, BlockReport] = {}
+    unproven: dict[int, int] = {}
+    for block in record.blocks:
+        inherited_bits = sum(unproven[earlier] for earlier, _ in block.carried_bytes)
+        report = reports[block.block] = _block(record, block, agreements, inherited_bits)
+        proven_bits = 0 if report.eve_ok else report.provable_bits or 0
+        unproven[block.block] = max(0, block.key_bits - proven_bits)
+        for earlier, spent_bytes in block.earlier_spent_bytes:
+            reports[earlier].spent_bits = 8 * spent_bytes
+    return list(reports.values())
+
+
 def _block(
-    record: RunRecord, block: BlockDistilled, agreements: list[dict[int, float]]
+    record: RunRecord,
+    block: BlockDistilled,
+    agreements: list[dict[int, float]],
+    inherited_bits: int,
 ) -> BlockReport:
-    provable, bob_ok = audit.provable_bits(record, block), _has_key(record.bob, block)
+    provable = audit.provable_bits(record, block, inherited_bits)
+    bob_ok = bool(block.key_bits) and _has_key(record.bob, block)
     if bob_ok or not block.key_bits:
-        failure = "" if bob_ok else "it gave no key, so Alice dropped it"
+        failure = "" if bob_ok else "it gave no key"
+        if not block.disclosed_bits:
+            failure += ", so Alice dropped it"
     elif received := record.bob.blocks.get(block.block):
         failure = received.failure or "he took another sender's block for it"
     else:
@@ -119,6 +139,8 @@ def _block(
         disclosed_bits=block.disclosed_bits,
         key_bits=block.key_bits,
         spent_bits=block.spent_bits,
+        carried_bits=8 * sum(size for _, size in block.carried_bytes),
+        inherited_leak_bits=inherited_bits,
         provable_bits=provable,
         secure=block.key_bits <= (provable or 0),
         bob_ok=bob_ok,

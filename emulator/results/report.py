@@ -30,6 +30,8 @@ class BlockReport(_Fields):
     bob_failure: str
     eve_ok: bool | None
     eve_key_agreement: float | None
+    carried_bits: int = 0
+    inherited_leak_bits: int = 0
 
 
 class EveReport(_Fields):

@@ -46,5 +46,5 @@ class KeyBudget:
 
     def key_bytes(self, spans: Sequence[Span], excess_bits: float = 0.0) -> int:
         """For a block that may be 2^`excess_bits` times likelier than under P."""
-        bits = self._bound(spans, self._config.epsilon / 2**excess_bits) - self._deducted_bits
+        bits = self._bound(spans, self._config.epsilon, excess_bits) - self._deducted_bits
         return max(0, math.floor(bits / 8))

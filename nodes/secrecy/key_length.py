@@ -23,12 +23,18 @@ class KnownSnr:
         return KnownSnr(power * self.snr)
 
 
-def extractable_bits(entropy_bits: NDArray[np.float64], epsilon: float) -> float:
-    """max over a of H_a − a/(a−1) · log2(3/(2ε)): the leftover hash lemma for distance ε."""
-    return float(np.max(entropy_bits - ORDERS / (ORDERS - 1) * math.log2(1.5 / epsilon)))
+def extractable_bits(
+    entropy_bits: NDArray[np.float64], epsilon: float, excess_bits: float = 0.0
+) -> float:
+    """max over a of H_a − a/(a−1) · (log2(3/(2ε)) + e): the leftover hash lemma for distance ε.
+
+    The symbols' law may be up to 2^e times the one that `entropy_bits` is for.
+    """
+    price = math.log2(1.5 / epsilon) + excess_bits
+    return float(np.max(entropy_bits - ORDERS / (ORDERS - 1) * price))
 
 
-def finite_length_bits(spans: Iterable[Span], epsilon: float) -> float:
+def finite_length_bits(spans: Iterable[Span], epsilon: float, excess_bits: float = 0.0) -> float:
     """The provable key length, before the disclosed bits are taken off."""
     entropy = np.zeros(len(ORDERS))
     known: Counter[Link] = Counter()
@@ -38,12 +44,12 @@ def finite_length_bits(spans: Iterable[Span], epsilon: float) -> float:
         else:
             entropy += span.eve.entropy_bits(span.level, span.symbols)
     entropy += np.array([*known.values()]) @ renyi_table([*known])
-    return extractable_bits(entropy, epsilon)
+    return extractable_bits(entropy, epsilon, excess_bits)
 
 
-def paper_length_bits(spans: Iterable[Span], epsilon: float) -> float:
+def paper_length_bits(spans: Iterable[Span], epsilon: float, excess_bits: float = 0.0) -> float:
     """The paper's asymptotic n·H(X|Z) − 2s − 2 − r₀ with s = r₀ = log2(1/ε), likewise."""
     spans = list(spans)
     rates = shannon_table([(span.level, span.eve.snr) for span in spans])
     entropy = float(rates @ [span.symbols for span in spans])
-    return entropy - 3 * math.ceil(-math.log2(epsilon)) - 2
+    return entropy - 3 * math.ceil(-math.log2(epsilon)) - 2 - excess_bits
