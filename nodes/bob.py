@@ -14,7 +14,7 @@ from nodes.runtime.config import BobConfig
 
 class Bob(Receiver):
     def __init__(self, config: BobConfig, slot_symbols: int) -> None:
-        super().__init__(config.shared_key, config.lose_frames, agreed_seed(config))
+        super().__init__(config.shared_key, config.lose_frames, agreed_seed(config), config.codes)
         self._slot_symbols = slot_symbols
         self._fail_blocks = frozenset(config.fail_blocks)
 

@@ -43,7 +43,7 @@ class Eve:
         else:
             self._attack, self._blame = plugin.load(config.strategy, Attack, AttackError)
         self._radio = self._attack.receiver = _Radio(self._attack, config)
-        self._attack.options = config.options
+        self._attack.options, self._attack._part = config.options, config
         seed = int.from_bytes(SecretStream(config.secret, "attack").read(32))
         self._attack.rng = np.random.Generator(np.random.SFC64(seed))
         with self._blame:
@@ -132,7 +132,7 @@ class _Radio(Receiver):
     """Unlike Bob, she makes a key from every block, confirmed or not, and tries it."""
 
     def __init__(self, attack: Attack, config: EveConfig) -> None:
-        super().__init__(agreed_seed=agreed_seed(config))
+        super().__init__(agreed_seed=agreed_seed(config), codes=config.codes)
         self._attack = attack
         self._events: list[object] = []
         self.heard_hint = False

@@ -53,7 +53,9 @@ class Receiver:
         shared_key: SharedKey | None = None,
         lose_frames: Sequence[int] = (),
         agreed_seed: AgreedSeed | None = None,
+        codes: str | None = None,
     ) -> None:
+        self._own_set = reconciler_for(codes) if codes else None
         self._pool = SamplePool()
         self._frames = FrameReceiver()
         self._lose_frames = frozenset(lose_frames)
@@ -121,7 +123,7 @@ class Receiver:
                     yield record
 
     def _take_hint(self, hint: HintRecord) -> Iterator[object]:
-        unpacked = _unpacked(hint)
+        unpacked = unpack_hint(hint, self._own_set)
         if unpacked is None or hint.block < self._next_block:
             what = "hint for an earlier block" if unpacked else "malformed hint"
             yield events.Rejected(what, hint.block)
@@ -189,10 +191,14 @@ def _skips_past(header: Header, number: int) -> bool:
     return not offset and first > number + 1
 
 
-def _unpacked(hint: HintRecord) -> tuple[Reconciler, HintRecord] | None:
+def unpack_hint(
+    hint: HintRecord, own_set: Reconciler | None
+) -> tuple[Reconciler, HintRecord] | None:
     """The hint's reconciler, and the hint with its whole syndrome; None if it is malformed."""
     try:
-        reconciler = reconciler_for(hint.code_set)
+        reconciler = (
+            own_set if own_set and own_set.id == hint.code_set else reconciler_for(hint.code_set)
+        )
         Family(hint.family)
     except ValueError:
         return None

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from emulator.commands.options import AsJson
+from emulator.errors import InputError
 
 
 class Part(enum.StrEnum):
@@ -18,15 +19,12 @@ class Part(enum.StrEnum):
     SCALING = "scaling"
 
 
-class Codes(enum.StrEnum):
-    LONG = "long"
-    SHORT = "short"
-
-
 def command(
     parts: Annotated[list[Part] | None, typer.Argument(help="Default: all of them.")] = None,
     blocks: Annotated[int, typer.Option(min=1, help="Blocks at each SNR, for efficiency.")] = 20,
-    codes: Annotated[Codes, typer.Option(help="The code set, for efficiency.")] = Codes.LONG,
+    codes: Annotated[
+        str, typer.Option(metavar="SET", help="For efficiency: long, short, or a set's path.")
+    ] = "long",
     message_bytes: Annotated[
         int, typer.Option(min=1, max=10**8, help="The message of the whole runs.")
     ] = 4_000_000,
@@ -35,9 +33,14 @@ def command(
     """Measure efficiency and speed, beside other tools if the `bench` extra is installed."""
     os.environ["OMP_NUM_THREADS"] = "1"  # the peers get one core, as we do
     from emulator.bench import efficiency, kernels, runs
+    from nodes.reconciliation import reconciler_for
 
+    try:
+        reconciler_for(codes)
+    except ValueError as error:
+        raise InputError(f"--codes: {error}") from None
     jobs = {
-        Part.EFFICIENCY: lambda: efficiency.reconciliation(blocks, codes.value),
+        Part.EFFICIENCY: lambda: efficiency.reconciliation(blocks, codes),
         Part.DECODER: kernels.decoder,
         Part.HASH: kernels.hashing,
         Part.THROUGHPUT: lambda: runs.throughput(message_bytes),

@@ -1,4 +1,4 @@
-"""`fadekey codes`: list, export and design the LDPC codes."""
+"""`fadekey codes`: list, export, import and design the LDPC codes."""
 
 import enum
 import json
@@ -9,10 +9,12 @@ from typing import Annotated
 import typer
 
 from emulator.commands.options import AsJson
-from emulator.errors import InputError
+from emulator.errors import InputError, printable
 
 app = typer.Typer(
-    help="List, export and design the LDPC codes.", no_args_is_help=True, rich_markup_mode=None
+    help="List, export, import and design the LDPC codes.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
 )
 
 
@@ -84,6 +86,41 @@ def export(
         _write(out, text)
 
 
+@app.command("import")
+def import_codes(
+    level0: Annotated[Path, typer.Argument(help="The alist of bit 0's code, of rate about 0.25.")],
+    level1: Annotated[Path, typer.Argument(help="That of bit 1's, of rate about 0.92.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A folder to write the set to.")],
+    name: Annotated[str, typer.Option(help="Of the set, and of its files.")] = "own",
+    number: Annotated[
+        int, typer.Option("--id", min=128, max=255, help="The set's number on the air.")
+    ] = 128,
+    corrections: Annotated[
+        int | None,
+        typer.Option(min=1, max=256, help="By the outer code. Default: 4, or 8 for long blocks."),
+    ] = None,
+) -> None:
+    """Build a code set from two quasi-cyclic parity-check matrices."""
+    from emulator.design.importing import doubts_about, import_set
+    from nodes.ldpc.code import check_name
+
+    try:
+        check_name(name)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    codes = import_set(name, number, [level0, level1], corrections)
+    files = codes.files()
+    for path, text in files.items():
+        if (out / path).is_file() and (out / path).read_bytes() != text.encode():
+            raise InputError(f"{out / path} is not overwritten; choose another --out or --name")
+    for doubt in doubts_about(codes):
+        print(f"fadekey: warning: {doubt}", file=sys.stderr)
+    _write_all(out, files)
+    rates = " and ".join(f"{code.rate:.4f}" for code in codes.levels)
+    print(f"{name}: blocks of {codes.outer.length:,} real symbols, at rates {rates}")
+    print(printable(f"Use it as reconciliation.codes = {out / list(files)[-1]}"))
+
+
 @app.command()
 def design(
     names: Annotated[
@@ -116,17 +153,23 @@ def design(
     for name in dict.fromkeys(names or DESIGNS):
         files |= design_files(name, seed, search, lambda line: print(line, file=sys.stderr))
     if out is not None:
-        for path, text in files.items():
-            _make_folder((out / path).parent)
-            _write(out / path, text)
+        _write_all(out, files)
     same = {path: text == (CODES_FOLDER / path).read_text("utf-8") for path, text in files.items()}
     if as_json:
         print(json.dumps({"format": 1, "same_as_shipped": same}, indent=2))
     else:
         for path, equal in same.items():
             print(f"{path}: {'the same as' if equal else 'differs from'} the shipped file")
+            if out is not None and path.startswith("sets/") and not equal:
+                print(printable(f"Use it as reconciliation.codes = {out / path}"))
     if seed is None and not search and not all(same.values()):
         raise typer.Exit(1)
+
+
+def _write_all(folder: Path, files: dict[str, str]) -> None:
+    for path, text in files.items():
+        _make_folder((folder / path).parent)
+        _write(folder / path, text)
 
 
 def _make_folder(folder: Path) -> None:

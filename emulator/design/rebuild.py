@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from emulator.design import public_code
 from emulator.design.recipes import RECIPES
-from nodes.reconciliation.code_set import SETS_SUBFOLDER
+from nodes.reconciliation.code_set import FIRST_PRIVATE_ID
 
 DESIGNS = (*RECIPES, "public")
 
@@ -32,6 +32,6 @@ def design_files(
             f"{name}-{number}: rate {level.ensemble.rate:.4f}; density evolution bears "
             f"{handicap_db:.2f} dB more noise, {gap_bits:.4f} bit from capacity"
         )
-    codes = recipe.build()
-    files = {f"{code.name}.json": code.to_json() for code in codes.levels}
-    return files | {f"{SETS_SUBFOLDER}/{name}.json": codes.to_json()}
+    if recipe != RECIPES[name]:  # so that no receiver takes it for the shipped set
+        recipe = replace(recipe, id=FIRST_PRIVATE_ID + recipe.id)
+    return recipe.build().files()

@@ -1,9 +1,8 @@
 """How much of the pre-shared key a run has spent: never less than the truth, however it ended."""
 
 from emulator.results.record import RunRecord
-from nodes.link.pipe import FRAME_CODE_BITS
+from nodes.ldpc.code import LIFT_STEP
 from nodes.public.authentication import KEY_BYTES
-from nodes.reconciliation import reconciler_for
 
 _MOST_CODE_BITS_PER_SYMBOL = 24  # rule M2
 _MOST_SLOTS_IN_FLIGHT = 256  # rule S4
@@ -37,10 +36,15 @@ def _most_slots(record: RunRecord) -> tuple[int, int]:
 
 def _most_frame_numbers(record: RunRecord, random: int, public: int) -> int:
     """Those of public slots at the fullest loading, and all that rule U4 lets Alice skip."""
+    from nodes.link.frame import FRAME_CODE_BITS  # these load the kernels
+    from nodes.reconciliation import reconciler_for
+
     symbols = record.scenario.channel.slot_symbols
     slot_bits = symbols * _MOST_CODE_BITS_PER_SYMBOL
-    blocks = (
-        2 * symbols * random // reconciler_for(record.scenario.reconciliation.codes).block_symbols
-    )
+    try:
+        block_symbols = reconciler_for(record.scenario.reconciliation.codes).block_symbols
+    except ValueError:  # a user's set that has since been moved
+        block_symbols = LIFT_STEP
+    blocks = 2 * symbols * random // block_symbols
     skipped = _FIRST_SKIP + blocks * (2 + -(-slot_bits // FRAME_CODE_BITS))
     return -(-public * slot_bits // FRAME_CODE_BITS) + skipped

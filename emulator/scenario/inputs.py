@@ -34,6 +34,13 @@ def check_inputs(scenario: Scenario, kinds: Collection[str] = KINDS) -> None:
         size = _readable_size("authentication.key_file", key_file)
         if size < scenario.authentication.offset_bytes + 32:
             raise InputError(f"authentication.key_file {key_file} has no unused key left")
+    if (own_set := scenario.reconciliation.own_set) and set(kinds) != {"channel"}:
+        from nodes.reconciliation import reconciler_for  # loads the kernels
+
+        try:
+            reconciler_for(own_set)
+        except ValueError as error:
+            raise InputError(f"reconciliation.codes: {error}") from None
     if (seed_file := scenario.amplification.seed_file) and set(kinds) != {"channel"}:
         _readable_size("amplification.seed_file", seed_file)
         check_seed_file(Path(seed_file), scenario.reconciliation.codes)

@@ -16,6 +16,7 @@ from emulator.scenario.bundled import bundled_scenarios
 from emulator.scenario.schema import (
     ACTIVE_STRATEGIES,
     CLASS_KEYS,
+    CODE_SETS,
     KEYS,
     PATH_KEYS,
     TABLE_KEYS,
@@ -92,6 +93,11 @@ def _read(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"scenario {path} nests more than {MAX_NESTING} deep") from None
     except ValueError as error:
+        if decoded.guessed or "\x1b$" in decoded.text:  # the latter starts ISO-2022's characters
+            raise InputError(
+                f"scenario {path} is in an unknown code page or encoding, and does not read as "
+                f"TOML ({error}); save the file as UTF-8"
+            ) from None
         raise InputError(f"scenario {path} is not valid TOML: {error}") from None
     document = plain(document)
     for key, value in flatten(document) if decoded.guessed else ():
@@ -156,6 +162,8 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
             raise InputError(f"{key} is empty: give a path, or leave the key out")
         if isinstance(values.get(key), str):
             values[key] = absolute(values[key])
+    if isinstance(codes := values.get("reconciliation.codes"), str):
+        values["reconciliation.codes"] = _code_set(codes, Path(absolute(codes)))
     for key in CLASS_KEYS.values():
         if isinstance(source := values.get(key), str):
             file, _, name = source.rpartition(":")
@@ -164,6 +172,19 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
             elif key == "eve.strategy" and name.lower() in ("decode", *ACTIVE_STRATEGIES):
                 values[key] = name.lower()
     return values
+
+
+def _code_set(given: str, path: Path) -> str:
+    """A shipped set's name, or else the file of a user's, for which its folder may stand."""
+    if (name := given.strip().lower()) in CODE_SETS:
+        return name
+    if not name or not (os.path.exists(path) or os.sep in given or "." in given):
+        raise InputError(
+            f"reconciliation.codes cannot be {messages.shown(given)}; did you mean "
+            f"{messages.nearest(name, CODE_SETS)!r}? ('long', 'short', or the path of a code set)"
+        )
+    sets = list(path.glob("sets/*.json")) if os.path.isdir(path) else []
+    return str(sets[0] if len(sets) == 1 else path)
 
 
 def _nested(values: Mapping[str, Any]) -> dict[str, Any]:

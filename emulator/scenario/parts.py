@@ -35,7 +35,7 @@ _PART_TYPES: dict[str, type[Part]] = {
     "channel": ChannelConfig,
 }
 _PAYLOAD_CHUNK_BYTES = 2**20
-_FILE_KEYS = {"message_file", "trace_file", "seed_file"}
+_FILE_KEYS = {"message_file", "trace_file", "seed_file", "codes"}
 
 
 def kind_of(role: str) -> str:
@@ -76,7 +76,14 @@ def split(scenario: Scenario) -> dict[str, Part]:
 
 
 def with_files(part: Part, scenario: Scenario, trace: "Trace | None", folder: Path) -> Part:
-    """Write the random message or the parsed trace that a part needs into its role's folder."""
+    """Write the random message, code set or parsed trace that a part needs into its folder."""
+    if (own_set := scenario.reconciliation.own_set) and not isinstance(part, ChannelConfig):
+        from nodes.reconciliation import reconciler_for  # loads the kernels
+
+        for name, text in reconciler_for(own_set).codes.files().items():
+            (path := folder / "codes" / name).parent.mkdir(exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+        part = replace(part, codes=str(path))
     if isinstance(part, AliceConfig) and not part.message_file:
         stream = SecretStream(secret_for(scenario, "message"), "payload")
         with open(folder / "message.bin", "wb") as file:
@@ -94,8 +101,8 @@ def write_part(part: Part, role: str, path: Path) -> None:
     """Files in the part's own folder are named relative to it, so that the folder can travel."""
     fields = keys_of(part)
     for key in _FILE_KEYS & fields.keys():
-        if fields[key] and Path(fields[key]).parent == path.parent:
-            fields[key] = Path(fields[key]).name
+        if fields[key] and Path(fields[key]).is_relative_to(path.parent):
+            fields[key] = str(Path(fields[key]).relative_to(path.parent))
     with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
         json.dump({"format": FORMAT, "role": role, **fields}, file, indent=1)
 
@@ -113,7 +120,9 @@ def read_part(path: Path, role: str) -> Part:
     part_type = _PART_TYPES[kind_of(role)]
     _refuse_unknown(path, fields, part_type.__dataclass_fields__)
     for key in _FILE_KEYS & fields.keys():
-        if isinstance(fields[key], str):
+        if isinstance(fields[key], str) and not (
+            key == "codes" and fields[key] in schema.CODE_SETS
+        ):
             fields[key] = str(path.parent / fields[key])
     try:
         part = TypeAdapter(part_type).validate_python(fields)
@@ -180,7 +189,8 @@ def _channel_part(scenario: Scenario) -> ChannelConfig:
 def _delivery(scenario: Scenario) -> dict[str, Any]:
     """What Alice and every receiver have settled beforehand."""
     seed = scenario.amplification.model_dump(include={"seed", "seed_file"})
-    return {"route": scenario.message.route, **seed}
+    own_set = scenario.reconciliation.own_set
+    return {"route": scenario.message.route, **seed} | ({"codes": own_set} if own_set else {})
 
 
 def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig:
@@ -198,7 +208,6 @@ def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig
         eta=message.eta,
         aes_key_bits=message.aes_key_bits,
         redundancy=message.redundancy,
-        codes=scenario.reconciliation.codes,
         hash=scenario.amplification.hash,
         key_length=scenario.amplification.key_length,
         epsilon=scenario.amplification.epsilon,
@@ -225,7 +234,7 @@ def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig
         noise_share=scenario.alice.noise_share,
         peak_power=10 ** (scenario.alice.peak_power_db / 10),
         shared_key=shared_key,
-        **_delivery(scenario),
+        **_delivery(scenario) | {"codes": scenario.reconciliation.codes},
     )
 
 

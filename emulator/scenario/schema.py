@@ -11,6 +11,7 @@ from nodes.encryption.message import MAX_MESSAGE_BYTES
 FORMAT = 1
 MAX_SLOTS = 10_000_000
 MAX_PEAK_POWER_DB = 30
+CODE_SETS = ("long", "short")
 ACTIVE_STRATEGIES = ("jam", "replay", "forge", "block-swap")
 
 
@@ -93,7 +94,12 @@ class Message(Section):
 
 
 class Reconciliation(Section):
-    codes: Annotated[Literal["long", "short"], AnyCase] = "long"
+    codes: Text = "long"
+
+    @property
+    def own_set(self) -> str | None:
+        """The path of a user's code set, if that is what `codes` holds."""
+        return None if self.codes in CODE_SETS else self.codes
 
 
 class Amplification(Section):

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from emulator.errors import InputError
-from nodes.ldpc.code import CODES_FOLDER, read_code
 from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 
 _MOST_DEVIATIONS = 8
@@ -15,7 +14,9 @@ _MOST_DEVIATIONS = 8
 
 def check_seed_file(path: Path, codes: str) -> None:
     """Refuse a file that is too short for the largest block, or is plainly not random."""
-    block_symbols = read_code(CODES_FOLDER / f"{codes}-1.json").length
+    from nodes.reconciliation import reconciler_for  # loads the kernels
+
+    block_symbols = reconciler_for(codes).block_symbols
     needed = 2 * constellation_at(MAX_LEVEL).label_bits * block_symbols // 8
     advice = f"`head -c {needed} /dev/urandom > FILE` makes one"
     with open(path, "rb") as file:

@@ -27,6 +27,10 @@ class Shipment:
 
     def paths_for(self, scenario: Scenario) -> list[str]:
         paths = [scenario.value(key) for key in _FILE_KEYS if scenario.value(key)]
+        if own_set := scenario.reconciliation.own_set:
+            from nodes.reconciliation.code_set import level_files  # loads the kernels
+
+            paths += [own_set, *map(str, level_files(Path(own_set)))]
         for file in _class_files(scenario).values():
             if file not in self._modules:
                 self._modules[file] = self._with_neighbours(Path(file))
@@ -61,6 +65,8 @@ def relocated(scenario: Scenario, new_path: Callable[[str], str]) -> Scenario:
         if path := scenario.value(key):
             section, name = key.split(".")
             setattr(copy.value(section), name, new_path(path))
+    if own_set := scenario.reconciliation.own_set:
+        copy.reconciliation.codes = new_path(own_set)
     for key, file in _class_files(scenario).items():
         section, name = key.split(".")
         setattr(copy.value(section), name, new_path(file) + scenario.value(key).removeprefix(file))

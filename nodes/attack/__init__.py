@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.beam import PLAIN, Beam
+from nodes.runtime.config import EveConfig
 
 __all__ = ["Attack", "Block", "Radio", "Slot", "Transmission"]
 
@@ -104,6 +105,8 @@ class Attack:
     """The scenario's `eve.options`."""
     rng: np.random.Generator
     """Eve's own randomness, repeatable under the scenario's seed."""
+    _part: EveConfig
+    """For the built-in strategies: what every receiver was told beforehand."""
 
     def start(self) -> None:
         """Called once, before the first slot."""

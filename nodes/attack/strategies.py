@@ -83,7 +83,9 @@ class Forge(Attack):
         guess = SharedKey(secret=self.rng.bytes(32).hex())
         config = AliceConfig(
             secret=self.rng.bytes(32).hex(),
-            codes="short",
+            codes=self._part.codes or "short",
+            seed=self._part.seed,
+            seed_file=self._part.seed_file,
             shared_key=guess if self.options["authenticated"] else None,
         )
         return Alice(config, io.BytesIO(self.options["forged_text"].encode()), slot_symbols)

@@ -40,8 +40,7 @@ class Code:
     rows: tuple[Row, ...]
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not re.fullmatch(r"[\w.-]+", self.name):
-            raise ValueError(f"the name {self.name!r} is not letters, digits, '.', '-' and '_'")
+        check_name(self.name)
         if type(self.lift) is not int or self.lift <= 0 or self.lift % LIFT_STEP:
             raise ValueError(f"the lift {self.lift!r} is not a positive multiple of {LIFT_STEP}")
         if type(self.columns) is not int or not 0 < self.length <= MAX_LENGTH:
@@ -114,12 +113,21 @@ class Code:
         return f'{json.dumps(head)[:-1]}, "rows": [\n{rows}\n]}}\n'
 
 
+def check_name(name: object) -> str:
+    """A name becomes that of a file."""
+    if not isinstance(name, str) or not re.fullmatch(r"[\w.-]{1,100}", name):
+        raise ValueError(f"the name {name!r:.110} is not letters, digits, '.', '-' and '_'")
+    return name
+
+
 def read_document(path: Path, kind: str) -> dict[str, Any]:
     """The JSON object of a data file, after checking its format number and kind."""
     try:
+        if path.exists() and not path.is_file():  # a pipe or a device could block
+            raise ValueError("it is not a regular file")
         document = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError) as error:
-        raise ValueError(f"cannot read {path}: {error}") from None
+        raise ValueError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if not isinstance(document, dict) or document.get("kind") != kind:
         raise ValueError(f"{path} is not a {kind} file")
     if document.get("format") != FORMAT:

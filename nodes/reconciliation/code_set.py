@@ -5,11 +5,16 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from nodes.ldpc.code import CODES_FOLDER, FORMAT, Code, read_code, read_document
+from nodes.ldpc.code import CODES_FOLDER, FORMAT, Code, check_name, read_code, read_document
+from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.reconciliation.outer import OuterCode
 
 SET_KIND = "code-set"
 SETS_SUBFOLDER = "sets"
+FIRST_PRIVATE_ID = 128
+"""No shipped set will ever have this id or a higher one."""
+MOST_POINTS = constellation_at(MAX_LEVEL).size
+MOST_CORRECTIONS = 256
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,22 @@ class CodeSet:
     outer: OuterCode
 
     def __post_init__(self) -> None:
+        check_name(self.name)
+        if self.levels[0].name == self.levels[1].name and self.levels[0] != self.levels[1]:
+            raise ValueError(f"two different codes are both named {self.levels[0].name}")
         if type(self.id) is not int or not 0 < self.id < 256:
             raise ValueError(f"the id {self.id!r} is not an integer from 1 to 255")
         if any(code.length != self.outer.length for code in self.levels):
             raise ValueError("the codes differ in length")
+        if self.outer.modulus < MOST_POINTS:
+            raise ValueError(f"the modulus must be above every index, so at least {MOST_POINTS}")
+        if self.outer.corrections > MOST_CORRECTIONS:
+            raise ValueError(f"the outer code may make at most {MOST_CORRECTIONS} corrections")
+
+    def files(self) -> dict[str, str]:
+        """The text of its files, by their paths in a codes folder. The set's own comes last."""
+        files = {f"{code.name}.json": code.to_json() for code in self.levels}
+        return files | {f"{SETS_SUBFOLDER}/{self.name}.json": self.to_json()}
 
     def to_json(self) -> str:
         document = {
@@ -43,11 +60,29 @@ class CodeSet:
         return json.dumps(document, indent=2) + "\n"
 
 
+def set_file(path: Path) -> Path:
+    """A set's own file, given that or the codes folder that holds it."""
+    if not path.is_dir():
+        return path.absolute()
+    found = sorted((path / SETS_SUBFOLDER).glob("*.json"))
+    if len(found) != 1:
+        choice = f"; name one, such as {found[0]}" if found else ""
+        raise ValueError(f"{path / SETS_SUBFOLDER} holds {len(found)} code sets{choice}")
+    return found[0].absolute()
+
+
+def level_files(path: Path) -> list[Path]:
+    """The codes of a file FOLDER/sets/NAME.json, which are files in FOLDER."""
+    names = read_document(path, SET_KIND).get("levels")
+    if not isinstance(names, list) or len(names) != 2:
+        raise ValueError(f"{path} is not a valid code set: `levels` must name two codes")
+    return [path.parent.parent / f"{check_name(name)}.json" for name in names]
+
+
 def read_code_set(path: Path) -> CodeSet:
-    """The set of a file FOLDER/sets/NAME.json, whose codes are files in FOLDER."""
-    document = read_document(path, SET_KIND)
+    document, files = read_document(path, SET_KIND), level_files(path)
     try:
-        low, high = (read_code(path.parent.parent / f"{name}.json") for name in document["levels"])
+        low, high = map(read_code, files)
         outer = OuterCode(low.length, **document["outer"])
         return CodeSet(document["name"], document["id"], (low, high), outer)
     except KeyError as error:

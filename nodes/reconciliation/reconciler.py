@@ -5,13 +5,21 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from pathlib import Path
 
 import numpy as np
 from cryptography.hazmat.primitives.poly1305 import Poly1305
 from numpy.typing import ArrayLike, NDArray
 
 from nodes.ldpc.decoder import MAX_RATIO, Decoder, Decoding
-from nodes.reconciliation.code_set import CodeSet, load_code_set, shipped_sets
+from nodes.reconciliation.code_set import (
+    CodeSet,
+    level_files,
+    load_code_set,
+    read_code_set,
+    set_file,
+    shipped_sets,
+)
 from nodes.reconciliation.demapper import Floats, Posterior, Stretch, level_ratios
 
 TAG_KEY_BYTES = 16
@@ -157,15 +165,25 @@ def checked_indices(indices: ArrayLike, count: int, limit: int) -> NDArray[np.ui
     return block.astype(np.uint16, copy=False)
 
 
-def reconciler_for(name_or_id: str | int) -> Reconciler:
-    """The reconciler of a shipped code set: "long" (id 1) or "short" (id 2)."""
+def reconciler_for(codes: str | int | os.PathLike[str]) -> Reconciler:
+    """The reconciler of "long" (id 1), "short" (id 2), or the user's code set at this path."""
     for name, number in shipped_sets().items():
-        if isinstance(name_or_id, str | int | np.integer) and name_or_id in (name, number):
+        if isinstance(codes, str | int | np.integer) and codes in (name, number):
             return _shipped_reconciler(name)
+    if isinstance(codes, str | os.PathLike) and os.fspath(codes) and os.path.exists(codes):
+        path = set_file(Path(codes))
+        files = [path, *level_files(path)]
+        return _users_reconciler(path, tuple(f.read_bytes() for f in files if f.is_file()))
     known = ", ".join(f"{name} (id {number})" for name, number in shipped_sets().items())
-    raise ValueError(f"there is no code set {name_or_id!r}; there are {known}")
+    raise ValueError(f"there is no code set {codes!r}; there are {known}, or give a set's path")
 
 
 @functools.cache
 def _shipped_reconciler(name: str) -> Reconciler:
     return Reconciler(load_code_set(name))
+
+
+@functools.lru_cache(maxsize=4)
+def _users_reconciler(path: Path, contents: tuple[bytes, ...]) -> Reconciler:
+    """`contents` tells the cache when a file has been edited."""
+    return Reconciler(read_code_set(path))

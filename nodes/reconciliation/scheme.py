@@ -71,7 +71,8 @@ class Scheme:
 def scheme_for(snr_db: float, codes: str = "long") -> Scheme:
     """The scheme for noise of variance 10^(−snr_db/10), from 0 to 60 dB.
 
-    `codes` is "long" (204,800 real symbols a block) or "short" (20,480, and less efficient).
+    `codes` is "long" (204,800 real symbols a block), "short" (20,480, and less efficient), or the
+    path of your own code set.
     """
     if not isinstance(snr_db, numbers.Real) or not 0 <= float(snr_db) <= MAX_SNR_DB:
         raise ValueError(f"snr_db must be a number from 0 to {MAX_SNR_DB}, not {snr_db!r}")

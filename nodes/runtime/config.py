@@ -70,6 +70,8 @@ class BobConfig:
     fail_blocks: tuple[int, ...] = ()
     lose_frames: tuple[int, ...] = ()
     capture: bool = False
+    codes: str | None = optional(None)
+    """The path of a code set to know besides the shipped ones."""
     route: Route = optional("public")
     seed: Seed = optional("sent")
     seed_file: str | None = optional(None)
@@ -83,6 +85,8 @@ class EveConfig:
     transmits: bool = False
     capture: bool = False
     alice_antennas: int = optional(1)
+    codes: str | None = optional(None)
+    """The path of a code set to know besides the shipped ones."""
     route: Route = optional("public")
     seed: Seed = optional("sent")
     seed_file: str | None = optional(None)

@@ -6,7 +6,7 @@ from nodes.encryption.routes import PublicRoute
 from nodes.link.header import header_symbols
 from nodes.link.pipe import slot_code_bits
 from nodes.public.publisher import payload_bits
-from nodes.randomness.shaping import LEVELS_PER_DB
+from nodes.randomness.shaping import LEVELS_PER_DB, MAX_LEVEL
 from nodes.runtime.config import AliceConfig
 from nodes.scheduler.policies import (
     AdaptivePolicy,
@@ -94,6 +94,11 @@ class Scheduler:
             return f"a slot is too short to hold its header at {bob_db:.1f} dB"
         if any(each.message_bits for each in options):
             return "the scheduling policy turns the slot down"
+        if bob_db > (ceiling_db := MAX_LEVEL // LEVELS_PER_DB):
+            return (
+                f"the constellations have a ceiling of {ceiling_db} dB, so Bob's {bob_db:.1f} dB "
+                f"counts as {ceiling_db}, which leaves no key against Eve's {eve_db:.1f}"
+            )
         return (
             f"Bob's lead ({bob_db:.1f} dB against Eve's {eve_db:.1f}) is too small to pay for "
             "reconciliation and the security margin"

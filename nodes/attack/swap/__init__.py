@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from channel.frames import Samples
-from nodes.amplification.hash_seed import SeedStore
+from nodes.amplification.hash_seed import SeedStore, agreed_seed
 from nodes.attack import Attack, Slot, Transmission
 from nodes.attack.swap.collision import Collision, collide
 from nodes.attack.swap.parity import Unsolvable
@@ -21,7 +21,7 @@ from nodes.link.pipe import FRAME_BYTES, FRAME_CODE_BITS, FrameReceiver, FrameSe
 from nodes.public.framing import RecordReader
 from nodes.public.records import DataRecord, HintRecord, SeedRecord
 from nodes.randomness.shaping import constellation_at
-from nodes.receiver import NOISELESS
+from nodes.receiver import NOISELESS, unpack_hint
 from nodes.reconciliation import reconciler_for
 
 _SNR = 1e6
@@ -33,7 +33,8 @@ class BlockSwap(Attack):
     her own in the place of Alice's, and after it the frames that Bob has missed, unchanged."""
 
     def start(self) -> None:
-        self._link, self._reader, self._seeds = FrameReceiver(), RecordReader(None), SeedStore()
+        self._link, self._reader = FrameReceiver(), RecordReader(None)
+        self._seeds = agreed_seed(self._part) or SeedStore()
         self._withheld: dict[int, bytes] = {}
         self._hint: HintRecord | None = None
         self._forgery: Iterator[Samples] | None = None
@@ -61,7 +62,7 @@ class BlockSwap(Attack):
                 if isinstance(record, SeedRecord):
                     self._seeds.add(record)
                 elif isinstance(record, HintRecord):
-                    self._hint = self._hint or record
+                    self._hint = record
                 elif isinstance(record, DataRecord) and self._hint and self._forgery is None:
                     self._withheld |= frames
                     self._forgery = self._forge(self._hint, record, len(slot.public))
@@ -69,16 +70,21 @@ class BlockSwap(Attack):
     def _forge(self, hint: HintRecord, data: DataRecord, slot_symbols: int) -> Iterator[Samples]:
         head_symbols = len(encode_header(Header(SlotKind.RANDOM, 0, 0), _SNR, slot_symbols))
         slot_reals = 2 * (slot_symbols - head_symbols)
+        own_set = reconciler_for(self._part.codes) if self._part.codes else None
         try:
+            if not (unpacked := unpack_hint(hint, own_set)) or data.block != hint.block:
+                raise Unsolvable(
+                    "the first public ciphertext is not under a block that she can swap"
+                )
             block = collide(
-                hint,
-                reconciler_for(hint.code_set),
+                unpacked[1],
+                unpacked[0],
                 lambda size: self._seeds.get(hint.seed_offset, size),
                 self._key_for(data),
                 slot_reals,
                 self.rng,
             )
-        except (Unsolvable, ValueError) as error:
+        except Unsolvable as error:
             self.receiver.note("gave_up", str(error))
             return
         self.receiver.note("planted_key_sha256", hashlib.sha256(block.key).hexdigest())
