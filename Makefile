@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+SPHINX = $(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site
 
-.PHONY: run test lint
+.PHONY: run test lint docs
 
 run: $(VENV)/.runs
 	$(BIN)/fadekey run rayleigh
@@ -16,6 +17,15 @@ lint: $(VENV)/.tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/pytest -q docs/site/check_examples.py
+	rm -rf dist/sphinx dist/site
+	$(SPHINX) --doctree-dir dist/sphinx/trees docs dist/sphinx/site
+	$(SPHINX) --doctree-dir dist/sphinx/trees --builder doctest docs dist/sphinx/examples \
+		|| { cat dist/sphinx/examples/output.txt; false; }
+	mv dist/sphinx/site dist/site
+	@echo "Open dist/site/index.html"
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -25,4 +35,8 @@ $(VENV)/.runs: pyproject.toml | $(BIN)/python
 
 $(VENV)/.tests: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@

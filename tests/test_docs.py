@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
+import fadekey
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -33,9 +35,18 @@ def test_the_tests_that_the_manual_names_exist():
     assert [name for name in named if f"def {name}(" not in source] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+@pytest.mark.parametrize("folder", ["docs", "docs/tutorials"])
+def test_a_readme_lists_every_page(folder):
+    readme = ROOT / ("README.md" if folder == "docs" else f"{folder}/README.md")
+    pages = {*(ROOT / folder).glob("*.md")} - {readme, ROOT / "docs" / "index.md"}
+    text = readme.read_text(encoding="utf-8")
+    assert [page for page in pages if f"({page.relative_to(readme.parent)})" not in text] == []
+
+
+def test_the_api_reference_has_every_public_name():
+    reference = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
+    listed = re.findall(r"^\.\. auto\w+:: (?:fadekey\.)?(\w+)", reference, re.M)
+    assert {*listed} == {"fadekey", *fadekey.__all__}
 
 
 def test_the_python_example_on_codes_runs():
