@@ -42,7 +42,7 @@ class Transmitter:
         self._noise = GaussianStream(config.secret, "artificial noise")
 
     def view(self, csi: Csi) -> View:
-        config, antennas = self._config, self._config.antennas
+        config, antennas = self._config, self._config.alice_antennas
         if antennas == 1:
             beam, gain, eve = PLAIN, csi.bob_gain, np.array(csi.eve_gains, complex)[:, None]
         else:

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from channel import frames
+from channel.beam import Beam
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
 from nodes.amplification.hash_seed import AgreedSeed
@@ -33,6 +34,7 @@ from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import SharedKey
 from nodes.runtime.secret_stream import SecretStream
+from nodes.secrecy.eve_statistics import UncertainSinr
 from nodes.secrecy.key_length import KnownSnr, finite_length_bits
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -68,11 +70,13 @@ def reals(samples):
     return [round(value, 7) for value in samples.view(np.float32).tolist()]
 
 
-@vector("frames", "F1 F2 F3 F4")
+@vector("frames", "F1 F2 F3 F4 F7")
 def frame_cases():
-    """`bytes` decodes to `fields`, where samples are in hex, or is `malformed`. An encoder may
+    """`bytes` decodes to `fields`, where samples and matrices are in hex, or is `malformed`. An encoder may
     order keys and choose widths otherwise."""
     two = frames.pack_samples(np.array([1 - 2j, 0.5 + 0.25j]))
+    bob, eve, beam = (frames.pack_matrix(np.array(m)) for m in ([2, 0], [1j, 0.5], [0.5, 0]))
+    spread = frames.pack_matrix(np.array([[0.5 - 1j, 0.25 + 0.125j], [1, -0.5j]]))
     for frame in (
         frames.Hello("bob"),
         frames.Welcome(10_000),
@@ -87,6 +91,9 @@ def frame_cases():
         frames.End(4),
         frames.Bye(),
         frames.Abort("alice", "stopped answering"),
+        frames.Csi(3, 2 + 0j, 0.01, (), bob, eve),
+        frames.Transmit(3, "random", two, 1, beam, 0.75, spread),
+        frames.Overhear(3, (0.5j,), 0.1, two, two[:8], 1 + 0j, 0.01, 0j, eve, beam, 0.75),
     ):
         data = frames.encode(frame)
         fields = {k: v.hex() if type(v) is bytes else v for k, v in msgpack.unpackb(data).items()}
@@ -318,6 +325,44 @@ def agreed_seed_cases():
         yield {"family": family, "seed_start": seed[:16].hex(), "key": key.hex()}
 
 
+@vector("beams", "W2 W6 W7")
+def beam_cases():
+    """Gains and weights are [real, imaginary], and `eve` has a row for each of her antennas.
+    Both receivers' noise has the `noise_variance`."""
+    for antennas, eves, share, power in ((2, 1, 0.5, 1), (4, 2, 0.25, 3), (3, 3, 0.5, 0.5)):
+        parts = np.frombuffer(shake("beam", 2 * antennas * (1 + eves)), np.int8) / 128
+        parts = parts.reshape(-1, antennas, 2)
+        gains = parts @ [1, 1j]
+        beam = Beam.toward(gains[0], share).times(power)
+        yield {
+            "bob": parts[0].tolist(),
+            "eve": parts[1:].tolist(),
+            "noise_variance": 0.01,
+            "noise_share": share,
+            "power": power,
+            "beam": beam.weights.view(float).reshape(-1, 2).round(7).tolist(),
+            "bob_snr": round(beam.mmse(gains[:1], 0.01)[1], 7),
+            "eve_sinr": round(beam.mmse(gains[1:], 0.01)[1], 7),
+        }
+
+
+@vector("blind", "K7 W8")
+def blind_cases():
+    """`above` is P(SINR > 0.1, 1, 10, 100). `bits` is as in key-lengths.json, for 100 slots of
+    2,048 real symbols, with the SINR in bins of half a dB. Finer bins give more bits."""
+    for antennas, eves, share in ((2, 1, 0.5), (4, 1, 0.5), (4, 2, 0.25), (8, 4, 0.5)):
+        law = UncertainSinr(antennas, eves, share)
+        yield {
+            "alice_antennas": antennas,
+            "eve_antennas": eves,
+            "noise_share": share,
+            "above": law.survival(np.array([0.1, 1, 10, 100])).round(9).tolist(),
+            "level": 184,
+            "epsilon": 1e-10,
+            "bits": math.floor(finite_length_bits([Span(0, 184, 2048, law)] * 100, 1e-10)),
+        }
+
+
 @vector("groups", "G1")
 def group_cases():
     """Each group's [offset, size] in the message followed by its digest."""
@@ -513,7 +558,9 @@ def test_the_manual_has_each_frame_with_its_fields():
     for case in frame_cases():
         if fields := case.get("fields"):
             row = re.search(rf"^\| `{fields['type']}` \|[^|]+\|(.*)\|$", MANUAL, re.M)
-            assert ["v", "type", *re.findall(r"`([a-z_]+)`", row[1])] == list(fields)
+            core = ["v", "type", *re.findall(r"`([a-z_]+)`", row[1])]
+            more = re.findall(rf"^\| An? `{fields['type']}` \|(.*)\|$", MANUAL, re.M)
+            assert list(fields) in (core, core + re.findall(r"`([a-z_]+)`", "".join(more)))
 
 
 if __name__ == "__main__":

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from channel.frames import Frame, Overhear, Receive, pack_samples
+from channel.frames import Frame, Overhear, Receive, pack_matrix, pack_samples
 from emulator.conformance import expected, scripts
 from emulator.conformance.bench import Bench, Failure, require
 from emulator.conformance.node_session import play
@@ -27,6 +28,8 @@ class Link:
     """How far the SNR at each antenna is above the least that a slot is meant for."""
     erased: Callable[[AirSlot], bool] = lambda slot: False
     antennas: int = 1
+    artificial_noise: bool = False
+    """Alice has a second antenna, whose noise drowns the signal at each of Eve's."""
     shared_key: SharedKey | None = None
     announced: bool = True
     """Whether FADEKEY_FEATURES names the plan's feature."""
@@ -35,7 +38,8 @@ class Link:
 
 
 def receiver_setup(role: str, plan: Plan, link: Link) -> Setup:
-    part = BobConfig(link.shared_key) if role == "bob" else EveConfig("conformance")
+    eve = EveConfig("conformance", alice_antennas=1 + link.artificial_noise)
+    part = BobConfig(link.shared_key) if role == "bob" else eve
     return Setup(
         plan.name, part, plan.feature, slot_symbols=plan.slot_symbols, announced=link.announced
     )
@@ -51,13 +55,21 @@ def slot_frames(role: str, slots: Sequence[AirSlot], link: Link) -> list[Frame]:
         heard = rng.normal(0, math.sqrt(_NOISE_VARIANCE / 2), shape).view(complex)
         if not link.erased(slot):
             heard += gains[:, None] * slot.samples
+        beamed: tuple[Any, ...] = ()
+        if link.artificial_noise:
+            stray = 30 * gains * 1j ** np.arange(link.antennas)
+            heard += stray[:, None] * rng.normal(0, 0.5, shape[1]).view(complex)
+            matrix, beam = np.stack([gains * math.sqrt(2), stray], 1), np.array([0.5**0.5, 0])
+            beamed = pack_matrix(matrix), pack_matrix(beam), 0.5
         samples, known = pack_samples(heard), tuple(gains.tolist())
         if role == "bob":
             sent.append(Receive(number, known[0], _NOISE_VARIANCE, samples))
         else:
             public = pack_samples(slot.samples[: slot.public_symbols])
             bob = complex(math.sqrt(slot.snr)), 1.0
-            sent.append(Overhear(number, known, _NOISE_VARIANCE, samples, public, *bob, 0j))
+            sent.append(
+                Overhear(number, known, _NOISE_VARIANCE, samples, public, *bob, 0j, *beamed)
+            )
     return sent
 
 

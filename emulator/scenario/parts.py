@@ -142,7 +142,7 @@ def _check_radio(part: Part) -> None:
     """Alice's antennas and power keep the ranges that they have in a scenario."""
     if isinstance(part, AliceConfig | ChannelConfig):
         schema.Alice(
-            antennas=part.antennas if isinstance(part, AliceConfig) else part.alice_antennas,
+            antennas=part.alice_antennas,
             noise_share=part.noise_share,
             peak_power_db=10 * math.log10(max(part.peak_power, 1e-30)),
         )
@@ -230,7 +230,7 @@ def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig
             else 1.0,
             blind=csi.mode == "blind",
         ),
-        antennas=scenario.alice.antennas,
+        alice_antennas=scenario.alice.antennas,
         noise_share=scenario.alice.noise_share,
         peak_power=10 ** (scenario.alice.peak_power_db / 10),
         shared_key=shared_key,

@@ -55,7 +55,7 @@ class AliceConfig:
     """Every slot is like the first, so there is no point in waiting for a better one."""
     eve: EveModel = field(default_factory=EveModel)
     shared_key: SharedKey | None = None
-    antennas: int = optional(1)
+    alice_antennas: int = optional(1)
     noise_share: float = optional(0.0)
     peak_power: float = optional(1.0)
     """Above 1 she chooses each slot's power, under a mean of 1."""

@@ -61,5 +61,12 @@ def antennas_combined(bench: Bench) -> str:
     return delivered(bench, plan, when, replace(link, antennas=4))
 
 
+@CASES.add("W9", "beams")
+def artificial_noise_nulled(bench: Bench) -> str:
+    link = Link(lambda slot: 2.0, antennas=2, artificial_noise=True)
+    when = "from two antennas, under artificial noise 26 dB above the signal"
+    return delivered(bench, Plan("beams", "beams"), when, link)
+
+
 CASES.add("Y3", "aes-gcm")(bob.aes_gcm)
 CASES.add("K4", "gf2n")(bob.field_hash)

@@ -39,6 +39,12 @@ def asked_by(part, role, folder):
         ("statistical", {}, {"alice": {"imperfect-csi"}, "channel": {"imperfect-csi"}}),
         ("rayleigh", {"eve.antennas": 2}, {"channel": {"antennas"}}),
         ("rayleigh", {"channel.slot_correlation": 0.5}, {"channel": {"fading-models"}}),
+        ("rayleigh", {"alice.antennas": 2}, {r: {"beams"} for r in ("alice", "eve", "channel")}),
+        (
+            "rayleigh",
+            {"alice.peak_power_db": 3},
+            {r: {"power-control"} for r in ("alice", "channel")},
+        ),
         ("jamming", {}, {"eve": {"transmitter"}, "channel": {"transmitter"}}),
         ("rayleigh", {"faults.lose_frames": [1]}, {"bob": {"faults"}}),
         ("rayleigh", {"faults.erase_slots": [1]}, {"channel": {"faults"}}),
