@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from emulator.errors import InputError, RunError
+from emulator.errors import InputError, RunError, check_platform
 
 if TYPE_CHECKING:
     from emulator import theory
@@ -19,6 +19,7 @@ _HOMES = {"run": "emulator.running", "Report": "emulator.results.report"}
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line and each child process start quickly."""
     if name in _HOMES:
+        check_platform()
         return getattr(importlib.import_module(_HOMES[name]), name)
     if name == "theory":
         return importlib.import_module("emulator.theory")

@@ -1,5 +1,7 @@
 """The errors that users see as one line."""
 
+import sys
+
 
 class InputError(ValueError):
     """Bad input, found before any work starts: exit status 2. The message names the cause."""
@@ -7,6 +9,14 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The work began and could not be finished or written down: one line and exit status 3."""
+
+
+def check_platform() -> None:
+    if sys.platform == "win32":
+        raise InputError(
+            "fadekey runs on Linux and macOS, as it needs their process groups and local sockets; "
+            "on Windows, install it inside WSL (`wsl --install`)"
+        )
 
 
 def printable(text: str) -> str:

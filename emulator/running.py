@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.errors import InputError, RunError
-from emulator.launch.compilation import ensure_compiled
+from emulator.launch.forks import ensure_warm, warm_up
 from emulator.launch.launcher import Progress, launch
 from emulator.launch.preparation import prepare, release
 from emulator.notebook import report as notebook
@@ -74,12 +74,18 @@ def execute(
     folder: Path | None,
     progress: Progress = lambda share, slots: None,
     notify: Callable[[str], None] = lambda text: print(text, file=sys.stderr),
+    *,
+    write: bool = True,
 ) -> tuple[Report, Path]:
-    """An interrupted run writes its report and then raises `KeyboardInterrupt`."""
+    """An interrupted run writes its report and then raises `KeyboardInterrupt`.
+
+    Without `write`, the folder gets the roles' own files but no report, table or page.
+    """
+    warm_up()
     folder, split = prepare(scenario, folder)
     try:
         try:
-            ensure_compiled(notify)
+            ensure_warm(notify)
         except BaseException:
             release(folder, split)
             raise
@@ -91,7 +97,8 @@ def execute(
             draft.unlink()
     record = RunRecord(scenario, folder)
     report = compile_report(record, ending.failure, ending.pids, ending.seconds)
-    run_folder.write_results(record, report)
+    if write:
+        run_folder.write_results(record, report)
     if ending.interrupted:
         raise KeyboardInterrupt(f"the report so far is in {folder}")
     return report, folder

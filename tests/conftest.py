@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from emulator.launch.collector import collect_less_often
-from emulator.launch.compilation import ensure_compiled
+from emulator.launch.forks import ensure_warm
 
 collect_less_often()
 settings.register_profile(
@@ -17,4 +17,4 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _compiled_kernels():
-    ensure_compiled(print)
+    ensure_warm(print)

@@ -1,5 +1,6 @@
 """Runs for tests: in memory, where every frame can be seen, or through the real command."""
 
+import functools
 import io
 import os
 import subprocess
@@ -12,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
+from emulator.launch.children import Children
+from emulator.launch.guard import run_module
 from emulator.launch.loopback import run_in_memory
 from emulator.results.compile_report import compile_report
 from emulator.results.message_file import MessageFile
@@ -63,9 +66,28 @@ def settings_of(overrides):
     return [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
 
 
-def fadekey(*arguments, **options):
+def fadekey(*arguments, cwd=None, **options):
+    """The command, forked from the warm process. With any of `subprocess.run`'s other options,
+    such as `env`, it is a new interpreter, which takes a second or two longer."""
     command = [*FADEKEY, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+    if options:
+        pipes = {"capture_output": True, "text": True}
+        return subprocess.run(command, **pipes, timeout=200, cwd=cwd, **options)
+    with tempfile.TemporaryDirectory() as scratch, Children() as children:
+        output, errors = Path(scratch, "output"), Path(scratch, "errors")
+        job = functools.partial(_command, command[3:], errors)
+        child = children.start("command", job, {}, output, cwd, starts_others=True)
+        while child.exit_code is None:
+            children.look()
+        assert "error" not in child.status, child.status
+        return subprocess.CompletedProcess(
+            command, child.exit_code, output.read_text(), errors.read_text()
+        )
+
+
+def _command(words, errors, lifeline):
+    os.dup2(os.open(errors, os.O_WRONLY | os.O_CREAT), 2)
+    return run_module(words)
 
 
 def start_fadekey(*arguments, prefix=(), **options):

@@ -16,6 +16,7 @@ from channel import frames, sockets
 from channel.frames import Frame, Ping, ProtocolError
 from emulator.conformance.bench import Bench, Failure, Unsupported, require
 from emulator.launch.children import Children, describe_exit
+from emulator.launch.guard import guarding
 from emulator.launch.launcher import private_folder
 from emulator.scenario.parts import Part, write_part
 
@@ -100,7 +101,7 @@ class Program:
             "FADEKEY_SCRATCH": str(scratch),
         }
         log = config.with_name("log.txt") if bench.keep else Path(os.devnull)
-        self._child = children.start(bench.role, ["guard", *bench.command], environment, log)
+        self._child = children.start(bench.role, guarding(bench.command), environment, log)
 
     def port(self, on_frame: Callable[[Frame], None]) -> Port:
         """A node's socket if the program is the channel, and else the channel's."""

@@ -26,7 +26,7 @@ from emulator.conformance.cases import (
     node,
 )
 from emulator.errors import InputError, printable
-from emulator.launch.compilation import ensure_compiled
+from emulator.launch.forks import ensure_warm
 from emulator.scenario.messages import nearest
 
 CASES: dict[str, list[Case]] = {
@@ -81,8 +81,7 @@ def run_suite(
     cases, words = _select(role, names), _words(role, command)
     if keep:
         _make_empty(keep)
-    if role != "channel":
-        ensure_compiled(notify)
+    ensure_warm(notify)
     notify(f"Testing {shlex.join(words)} as {role}")
     bench, started = Bench(role, words, timeout_seconds, keep), time.monotonic()
     try:

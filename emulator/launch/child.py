@@ -1,81 +1,65 @@
-"""The entry point of every process that the launcher starts: `-m emulator.launch.child JOB`.
+"""A child's first steps after its fork: it becomes what a newly started process would be."""
 
-JOB is `node` (one of our roles), `guard COMMAND...` (a foreign one) or `compile`.
-"""
-
+import contextlib
+import functools
+import importlib
 import os
+import pickle
 import shutil
-import subprocess
+import socket
 import sys
-import traceback
-from pathlib import Path
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
 
-from emulator.launch.collector import collect_less_often
+from emulator.launch import forks
 from emulator.launch.lifeline import Lifeline
 
+Job = functools.partial[int]
+"""A module's function, which is called with the child's `Lifeline` and gives its exit status."""
 
-def _node(lifeline: Lifeline) -> int:
-    from emulator.launch.node import Node, failure_of
-    from emulator.scenario.parts import read_part
 
-    role, folder = os.environ["FADEKEY_ROLE"], Path(os.environ["FADEKEY_OUT"])
+@dataclass(frozen=True)
+class Order:
+    job: Job
+    environment: Mapping[str, str]
+    folder: str | None
+    log: str
+    starts_others: bool
+
+
+def main(line: socket.socket, control: socket.socket) -> int:
+    os.setsid()
+    with line.makefile("rb") as file:
+        order: Order = pickle.load(file)
+    if order.starts_others:
+        forks.adopt(control)
+    else:
+        control.close()
+    lifeline = Lifeline(line)
     try:
-        part = read_part(Path(os.environ["FADEKEY_CONFIG"]), role)
-        node = Node(role, part, folder, lifeline)
-        lifeline.on_cut.insert(0, node.abandon)
-        node.run(os.environ["FADEKEY_ENDPOINT"], float(os.environ["FADEKEY_JOIN_SECONDS"]))
-    except Exception as error:
-        lifeline.tell(failure=failure_of(role, error))
-        traceback.print_exc()  # to the role's log
-        return 3
-    return 0
-
-
-def _guard(lifeline: Lifeline, command: list[str]) -> int:
-    """Stand in for a foreign program, which knows nothing of lifelines."""
-    try:
-        process = subprocess.Popen(command)
-    except OSError as error:
-        lifeline.tell(failure=[os.environ["FADEKEY_ROLE"], f"could not start: {error.strerror}"])
-        return 3
-
-    def running() -> bool:
-        try:
-            return not os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT)
-        except (ChildProcessError, AttributeError):  # it has just exited, or there is no waitid
-            return True
-
-    lifeline.alive = running
-    lifeline.tell(pid=process.pid)
-    lifeline.tell(exit=process.wait())
-    return 0
-
-
-def _compile() -> int:
-    from emulator.launch.exercise import exercise_kernels
-
-    exercise_kernels()
-    return 0
-
-
-def main() -> None:
-    collect_less_often()
-    lifeline = Lifeline()
-    job, *command = sys.argv[1:]
-    if scratch := os.environ.pop("FADEKEY_SCRATCH", None):
-        lifeline.on_cut.append(lambda: shutil.rmtree(scratch))
-    status = 3
-    try:
-        if job == "compile":
-            status = _compile()
-        else:
-            status = _guard(lifeline, command) if job == "guard" else _node(lifeline)
+        _settle(order)
+        if scratch := os.environ.pop("FADEKEY_SCRATCH", None):
+            lifeline.on_cut.append(lambda: shutil.rmtree(scratch))
+        status = order.job(lifeline)
         sys.stdout.flush()
     except Exception as error:
         lifeline.tell(error=f"{type(error).__name__}: {error}")
-    finally:
-        os._exit(status)  # a thread that a user's attack has stuck must not hold the exit up
+        return 3
+    lifeline.finish()
+    return status
 
 
-if __name__ == "__main__":
-    main()
+def _settle(order: Order) -> None:
+    with open(order.log, "ab") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    os.environ.clear()
+    os.environ.update(order.environment)
+    if order.folder:
+        with contextlib.suppress(PermissionError):  # one can be in a folder that one cannot enter
+            os.chdir(order.folder)
+    tempfile.tempdir = None
+    importlib.invalidate_caches()  # an attack may have been installed since the warm-up
+    if numpy_random := sys.modules.get("numpy.random"):
+        numpy_random.seed()  # or every child would draw the same from the global generator

@@ -3,26 +3,24 @@
 import contextlib
 import json
 import os
+import pickle
 import selectors
-import signal
 import socket
-import subprocess
-import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from emulator.launch import lifeline
-from nodes.runtime.kernel_cache import cache_folder
+from emulator.launch import forks, lifeline
+from emulator.launch.child import Job, Order
+from emulator.launch.forks import describe_exit
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_LEAVE_SECONDS = 1.0
+__all__ = ["Child", "Children", "describe_exit"]
 
 
 class Child:
-    def __init__(self, process: subprocess.Popen[bytes], line: socket.socket) -> None:
+    def __init__(self, process: forks.Fork, line: socket.socket) -> None:
         self.process, self.line = process, line
         self.status: dict[str, Any] = {}
         self.silent_seconds = 0.0
@@ -40,25 +38,25 @@ class Child:
 
     def read(self) -> bool:
         """Take in the status that is waiting. False at the end of the line."""
-        data = b""
-        with contextlib.suppress(OSError):
-            data = self.line.recv(2**20)
-        *lines, self._unread = (self._unread + data).split(b"\n")
+        chunks, is_open = [self._unread], False
+        try:
+            while chunk := self.line.recv(2**16, socket.MSG_DONTWAIT):
+                chunks.append(chunk)
+        except OSError as error:
+            is_open = isinstance(error, BlockingIOError)
+        *lines, self._unread = b"".join(chunks).split(b"\n")
         if lines:
             self.status, self.silent_seconds = json.loads(lines[-1]), 0.0
-        return bool(data)
-
-    def signal_group(self, number: int) -> None:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self.process.pid, number)
+        return is_open
 
 
 class Children:
-    """Leaving the `with` block ends and reaps every child, and all that they started."""
+    """Leaving the `with` block ends every child, and all that they started."""
 
-    def __init__(self) -> None:
+    def __init__(self, leave_seconds: float = 1.0) -> None:
         self.by_role: dict[str, Child] = {}
-        self._selector = selectors.DefaultSelector()
+        self._leave_seconds = leave_seconds
+        self._selector = selectors.PollSelector()
         self._looked = time.monotonic()
 
     def __enter__(self) -> "Children":
@@ -67,51 +65,50 @@ class Children:
     def start(
         self,
         role: str,
-        job: Sequence[str],
+        job: Job,
         environment: Mapping[str, str],
         log: Path,
         cwd: str | None = None,
+        *,
+        starts_others: bool = False,
     ) -> Child:
+        """The child has our environment and working folder as they are now."""
+        open(log, "ab").close()
+        folder = None
+        with contextlib.suppress(FileNotFoundError):  # ours has been removed
+            folder = os.path.abspath(cwd or ".")
+        variables = {**os.environ.copy(), **forks.ONE_THREAD, **environment}
+        order = pickle.dumps(Order(job, variables, folder, os.path.abspath(log), starts_others))
         ours, theirs = socket.socketpair()
-        with theirs, open(log, "ab") as output:
-            process = subprocess.Popen(
-                # -P keeps a user's own channel.py in the working folder from shadowing ours.
-                [sys.executable, "-P", "-m", "emulator.launch.child", *job],
-                env={
-                    **os.environ,
-                    **_ONE_THREAD,
-                    **environment,
-                    "FADEKEY_CACHE": str(cache_folder().parent),
-                    lifeline.ENVIRONMENT_KEY: str(theirs.fileno()),
-                },
-                cwd=cwd,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
-            )
-            child = self.by_role[role] = Child(process, ours)
+        with theirs, contextlib.ExitStack() as on_error:
+            on_error.enter_context(ours)
+            child = self.by_role[role] = Child(forks.fork(job.func.__module__, theirs), ours)
+            on_error.pop_all()
         self._selector.register(ours, selectors.EVENT_READ, child)
+        self._selector.register(child.process.leash, selectors.EVENT_READ, child)
+        with contextlib.suppress(ConnectionError):  # its exit code will tell why
+            ours.sendall(order)
         return child
 
-    def look(self) -> float:
-        """Wait briefly for news, and return the time that counts as having passed.
+    def look(self, seconds: float = lifeline.BEAT_SECONDS) -> float:
+        """Wait for news, and return the time that counts as having passed.
 
         That is capped, so a launcher that was suspended does not think its children frozen.
         """
-        closed = any(c.line.fileno() < 0 and not c.ended for c in self.by_role.values())
-        exited = [c for c in self.by_role.values() if not c.ended and c.process.poll() is not None]
-        ready = self._selector.select(0 if exited else 0.005 if closed else lifeline.BEAT_SECONDS)
-        for key, _ in ready:
-            if not key.data.read():
-                self._selector.unregister(key.fileobj)
-                key.data.line.close()
+        for key, _ in self._selector.select(seconds):
+            child: Child = key.data
+            if key.fileobj is child.line:
+                if not child.read():
+                    self._selector.unregister(child.line)
+            else:
+                self._selector.unregister(child.process.leash)
+                child.process.poll()
+                child.read()  # its last words
+                child.ended = True
         now = time.monotonic()
         passed, self._looked = min(now - self._looked, 2 * lifeline.BEAT_SECONDS), now
         for child in self.by_role.values():
             child.silent_seconds += passed
-            child.ended |= child in exited  # only now, with its last words read
         return passed
 
     def __exit__(
@@ -122,23 +119,15 @@ class Children:
     ) -> None:
         children = list(self.by_role.values())
         try:
-            self._selector.close()
             for child in children:
-                child.line.close()  # it writes out its journal and leaves
-            deadline = time.monotonic() + _LEAVE_SECONDS
+                with child.line, contextlib.suppress(OSError):
+                    child.line.shutdown(socket.SHUT_RDWR)  # it clears up and leaves
+            deadline = time.monotonic() + self._leave_seconds
             for child in children:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    child.process.wait(max(0, deadline - time.monotonic()))
+                child.process.poll(deadline - time.monotonic())
         finally:
             for child in children:
-                child.signal_group(signal.SIGKILL)
+                child.process.kill()
             for child in children:
-                child.process.wait()
-
-
-def describe_exit(code: int) -> str:
-    if code >= 0:
-        return f"exited with status {code}"
-    with contextlib.suppress(ValueError):
-        return f"was killed by {signal.Signals(-code).name}"
-    return f"was killed by signal {-code}"
+                with child.process.leash:
+                    child.process.poll(10)

@@ -1,54 +1,36 @@
-"""Compiling the kernels once, before launch, so that no two processes race to do it."""
+"""Having every kernel of a run ready before it starts, so that no role compiles in mid-run."""
 
-import importlib.metadata
-import json
-import shutil
+import importlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 
-import filelock
+from emulator.launch import exercise
+from nodes.runtime import jit, kernel_cache
 
-from emulator.errors import RunError
-from emulator.files import write_text
-from emulator.launch.children import Children, describe_exit
-from nodes.runtime.kernel_cache import PACKAGE, cache_folder
+NOTICE = "Compiling the decoder kernels. This is done once, and takes up to a minute."
 
 
-def ensure_compiled(notify: Callable[[str], None]) -> None:
-    folder = cache_folder()
-    if _is_ready(folder):
+def load_kernels(notify: Callable[[str], None]) -> None:
+    """Into this process. `notify` is called if they have to be compiled first."""
+    sources = kernel_cache.source_digest(exercise.__name__, Path(exercise.__file__))
+    key = f"the calls of a run {sources} {jit.target()}"
+    if _load(key):
         return
-    notify("Compiling the decoder kernels. This is done once, and takes up to a minute.")
-    with filelock.FileLock(folder / "lock"):
-        if _is_ready(folder):
-            return
-        if _compile(folder):  # perhaps an interrupted write left the cache broken
-            shutil.rmtree(folder / "numba", ignore_errors=True)
-            if problem := _compile(folder):
-                raise RunError(f"the kernels could not be compiled into {folder}: {problem}")
-        files = {str(p.relative_to(folder)): p.stat().st_size for p in folder.rglob("*.nb[ic]")}
-        write_text(folder / "ready.json", json.dumps({"sources": _sources(), "files": files}))
+    notify(NOTICE)
+    with kernel_cache.turn_to_compile(key):
+        if not _load(key):
+            kernel_cache.remove_unused_entries()
+            exercise.exercise_kernels()
+            calls = sorted((call for call in jit.CALLS if call[0].startswith("nodes.")), key=str)
+            kernel_cache.write_entry(key, pickle.dumps(calls))
 
 
-def _compile(folder: Path) -> str:
-    """What went wrong, if anything."""
-    with Children() as children:
-        child = children.start("compiler", ["compile"], {}, folder / "log.txt")
-        while child.exit_code is None:
-            children.look()
-        return child.status.get("error", describe_exit(child.exit_code)) if child.exit_code else ""
-
-
-def _is_ready(folder: Path) -> bool:
-    try:
-        ready = json.loads((folder / "ready.json").read_text())
-        whole = all((folder / name).stat().st_size == size for name, size in ready["files"].items())
-        return whole and bool(ready["sources"] == _sources())
-    except (OSError, ValueError, KeyError):
+def _load(key: str) -> bool:
+    if (calls := kernel_cache.read_entry(key)) is None:
         return False
-
-
-def _sources() -> list[str]:
-    """All that would make numba compile again."""
-    kernels = sorted(path for path in PACKAGE.rglob("*.py") if b"@kernel" in path.read_bytes())
-    return [importlib.metadata.version("numba"), *(f"{p} {p.stat().st_mtime_ns}" for p in kernels)]
+    for name, types in pickle.loads(calls):
+        importlib.import_module(name.partition(":")[0])
+        if not jit.load(name, types):
+            return False
+    return True

@@ -1,15 +1,22 @@
-"""Calls every kernel that a run may need, so that numba compiles and caches it."""
+"""All that a run may need and that depends on no scenario: kernels and code tables."""
 
 import io
 from dataclasses import replace
 
 from channel.config import ChannelConfig
 from emulator.launch.loopback import run_in_memory
+from nodes.ldpc.code import load_code, shipped_codes
 from nodes.public.erasure import SymbolSource
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel
 
 
+def load_tables() -> None:
+    for name in shipped_codes():
+        load_code(name)
+
+
 def exercise_kernels() -> None:
+    """Call every kernel, with each set of argument types that a run can give it."""
     alice = AliceConfig("warm-up", codes="short", redundancy=0, eve=EveModel(mean_snr_db=0))
     channel = ChannelConfig("warm-up", model="awgn", eve_snr_db=0, max_slots=40)
     # Dense and spread public slots, both hash families, blocks that decode and blocks that fail.

@@ -11,7 +11,6 @@ from channel.config import ChannelConfig, eve_roles
 from emulator.errors import InputError, RunError
 from emulator.files import write_text
 from emulator.launch import keys
-from emulator.launch.compilation import ensure_compiled
 from emulator.launch.node import Node, failure_of
 from emulator.launch.preparation import prepare
 from emulator.results import folder as run_folder
@@ -71,7 +70,9 @@ def play(
         home = Path(given).parent if source else Path(os.environ.get("FADEKEY_OUT", "."))
         folder = _unused(out / role if out else home)
     if role != "channel":
-        ensure_compiled(notify)
+        from emulator.launch.compilation import load_kernels
+
+        load_kernels(notify)
     notify(f"{role} is waiting at {endpoint}; its results go to {folder}")
     try:
         Node(role, part, folder).run(endpoint, join_seconds, curve)

@@ -1,5 +1,6 @@
 """Starts a run's processes, watches them, and names the one that fails."""
 
+import functools
 import os
 import tempfile
 import time
@@ -7,7 +8,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from emulator.launch import node
 from emulator.launch.children import Child, Children, describe_exit
+from emulator.launch.guard import guarding
 from emulator.scenario.inputs import command_for
 from emulator.scenario.parts import Part, kind_of, write_part
 from emulator.scenario.schema import Scenario
@@ -61,20 +64,20 @@ def private_folder() -> tempfile.TemporaryDirectory[str]:
 def _start(
     children: Children, scenario: Scenario, role: str, part: Part, out: Path, scratch: Path
 ) -> None:
-    write_part(part, role, scratch / f"{role}.json")
     environment = {
         "FADEKEY_ROLE": role,
         "FADEKEY_ENDPOINT": f"ipc://{scratch}/channel",
-        "FADEKEY_CONFIG": str(scratch / f"{role}.json"),
         "FADEKEY_OUT": str(out),
         "FADEKEY_JOIN_SECONDS": str(scenario.run.join_seconds),
         "FADEKEY_SCRATCH": str(scratch),
     }
     if command := command_for(scenario, kind_of(role)):
-        job = ["guard", *command]
-        children.start(role, job, environment, out / "log.txt", cwd=scenario.commands.folder)
+        write_part(part, role, scratch / f"{role}.json")
+        environment["FADEKEY_CONFIG"] = str(scratch / f"{role}.json")
+        job, cwd = guarding(command), scenario.commands.folder
     else:
-        children.start(role, ["node"], environment, out / "log.txt")
+        job, cwd = functools.partial(node.play, part), None
+    children.start(role, job, environment, out / "log.txt", cwd)
 
 
 class _Watch:
@@ -91,6 +94,8 @@ class _Watch:
                 everyone["alice"].status.get("share", 0.0), self._channel.status.get("slots", 0)
             )
             for child in everyone.values():
+                if child.process.orphaned:
+                    return "the run", "lost the process that its roles were forked from"
                 if failure := child.status.get("failure"):
                     return failure[0], failure[1]
             running = [role for role, child in everyone.items() if not child.ended]
@@ -119,9 +124,10 @@ class _Watch:
             return (role, child.status.get("error", describe_exit(code))) if code else None
         if kind_of(role) == "eve" and role in channel.get("joined", ()):
             return None  # the channel drops her, and the report says so
-        if code:
-            return role, describe_exit(code)
         early = not (channel.get("quiet") or self._is_foreign("channel"))
+        lacks_the_message = (role, code) == ("bob", 1) and not early  # rule P3
+        if code and not lacks_the_message:
+            return role, describe_exit(code)
         return (role, "exited before the run ended") if early else None
 
     def _is_foreign(self, role: str) -> bool:

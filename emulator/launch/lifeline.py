@@ -1,49 +1,50 @@
-"""A child's tie to its launcher: a socket that carries its status, and whose end ends the child.
-
-This module imports nothing heavy, so that the heartbeat starts at once.
-"""
+"""A child's tie to its launcher: a socket that carries its status, and whose end ends the child."""
 
 import contextlib
-import ctypes
 import json
 import os
 import select
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Callable
 from typing import Any
 
-ENVIRONMENT_KEY = "FADEKEY_LIFELINE"
 BEAT_SECONDS = 0.25
-_PR_SET_PDEATHSIG = 1
 
 
 class Lifeline:
-    def __init__(self) -> None:
-        self._socket = socket.socket(fileno=int(os.environ.pop(ENVIRONMENT_KEY)))
+    def __init__(self, line: socket.socket) -> None:
+        self._socket = line
         self._socket.set_inheritable(False)
         self._lock = threading.Lock()
+        self._cut = select.poll()
+        self._cut.register(line, select.POLLIN)
+        self._cutting = False
         self.status: dict[str, Any] = {}
         """Sent with every beat."""
         self.on_cut: list[Callable[[], object]] = []
         """Last things to do when the launcher lets go or dies."""
         self.alive: Callable[[], bool] = lambda: True
-        if sys.platform == "linux":  # wake a stopped child, so that it sees the launcher's death
-            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGCONT)
-        threading.Thread(target=self._beat, daemon=True).start()
+        self._beater = threading.Thread(target=self._beat, daemon=True)
+        self._beater.start()
 
     def tell(self, **news: Any) -> None:
         with self._lock, contextlib.suppress(OSError):
             self.status.update(news)
             self._socket.sendall(json.dumps(dict(self.status)).encode() + b"\n")
 
+    def finish(self) -> None:
+        """If the line has been cut, the last things are done before the child exits."""
+        if self._cutting:
+            self._beater.join()
+
     def _beat(self) -> None:
-        while not select.select([self._socket], [], [], BEAT_SECONDS)[0]:
+        while not self._cut.poll(1000 * BEAT_SECONDS):
             if self.alive():
                 self.tell()
+        self._cutting = True
         for last_thing in self.on_cut:
             with contextlib.suppress(Exception):
                 last_thing()
-        os.killpg(0, signal.SIGKILL)  # the launcher gave us a process group of our own
+        os.killpg(0, signal.SIGKILL)  # a child has a process group of its own

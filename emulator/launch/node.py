@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
+import os
 import re
 import resource
 import sys
+import traceback
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from channel import process
 from channel.config import ChannelConfig
@@ -16,9 +18,25 @@ from channel.sockets import CurveKeys, RunAborted
 from emulator.launch.lifeline import Lifeline
 from emulator.results.journal import Closed, Failed, Journal
 from emulator.results.message_file import MessageFile
-from emulator.scenario.parts import Part
 from nodes.runtime import events, runner
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig
+
+if TYPE_CHECKING:
+    from emulator.scenario.parts import Part
+
+
+def play(part: "Part", lifeline: Lifeline) -> int:
+    """The job of a child that plays one of our roles."""
+    role = os.environ["FADEKEY_ROLE"]
+    try:
+        node = Node(role, part, Path(os.environ["FADEKEY_OUT"]), lifeline)
+        lifeline.on_cut.insert(0, node.abandon)
+        node.run(os.environ["FADEKEY_ENDPOINT"], float(os.environ["FADEKEY_JOIN_SECONDS"]))
+    except Exception as error:
+        lifeline.tell(failure=failure_of(role, error))
+        traceback.print_exc()  # to the role's log
+        return 3
+    return 0
 
 
 def failure_of(role: str, error: BaseException) -> tuple[str, str]:
@@ -46,7 +64,7 @@ def _peak_memory_bytes() -> int:
 
 class Node:
     def __init__(
-        self, role: str, part: Part, folder: Path, lifeline: Lifeline | None = None
+        self, role: str, part: "Part", folder: Path, lifeline: Lifeline | None = None
     ) -> None:
         self._role, self._part, self._folder, self._lifeline = role, part, folder, lifeline
         self._journal = Journal(folder, role)

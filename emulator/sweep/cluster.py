@@ -1,66 +1,23 @@
-"""A Dask client, for a cluster of our own or for the user's."""
+"""A Dask client for the user's cluster."""
 
 import asyncio
 import contextlib
 import logging
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from importlib.metadata import version
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
-from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security, rpc
+from distributed import Client, Security, rpc
 from distributed.comm import get_address_host_port
 
+from emulator import __version__
 from emulator.errors import InputError
 from emulator.scenario.messages import shown
 from emulator.sweep.interruption import put_off
 
-PROCESSES_A_RUN = 4
 _ANSWER_SECONDS = 60
-_LOOPBACK = "127.0.0.1"
 _CLIENT_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "2 GiB"}
-_LOCAL_SETTINGS: dict[str, Any] = {
-    # Dask opens its HTTP ports even with no dashboard. Ours serve nothing.
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
-    # The worker is this very process, so it is not lost when we are suspended.
-    "distributed.scheduler.worker-ttl": None,
-}
-
-
-@contextlib.contextmanager
-def local_client(jobs: int | None) -> Iterator[Client]:
-    """A scheduler and a worker inside this process, so they cannot outlive it.
-
-    Dask runs what any client sends, and any local user can reach a loopback port, so connections
-    need a TLS key that is made for this sweep alone.
-    """
-    with _quiet(), dask.config.set(_LOCAL_SETTINGS), contextlib.ExitStack() as stack:
-        # Nothing is ever spilled, so Dask's folder can go now, before a kill could strand it.
-        with (
-            put_off(),
-            tempfile.TemporaryDirectory(prefix="fadekey-dask-") as unused,
-            dask.config.set({"temporary-directory": unused}),
-        ):
-            cluster = LocalCluster(
-                n_workers=1,
-                threads_per_worker=jobs or max(1, CPU_COUNT // PROCESSES_A_RUN),
-                processes=False,
-                memory_limit=0,
-                host=_LOOPBACK,
-                protocol="tls",
-                security=True,
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-            )
-            stack.callback(_close, cluster)
-            client = Client(cluster, set_as_default=False)
-            stack.callback(_close, client)
-        yield client
 
 
 @contextlib.contextmanager
@@ -93,7 +50,9 @@ def _connect(address: str, wait_seconds: float) -> Client:
     if not host or not 0 < port < 2**16:
         raise InputError(f"--scheduler {shown(address)} is not an address like tcp://HOST:8786")
     try:
-        if asyncio.run(_kind_of_server(address, wait_seconds)) != "Scheduler":
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs a loop
+            kind = thread.submit(asyncio.run, _kind_of_server(address, wait_seconds)).result()
+        if kind != "Scheduler":
             raise ValueError("something else answers there")
         return Client(address, timeout=wait_seconds, set_as_default=False)
     except Exception as error:  # Dask's transports raise many kinds
@@ -111,9 +70,9 @@ async def _kind_of_server(address: str, wait_seconds: float) -> str:
         return str((await server.identity())["type"])
 
 
-def _close(part: Client | LocalCluster) -> None:
+def _close(client: Client) -> None:
     with put_off(), contextlib.suppress(OSError):
-        part.close(timeout=5 if isinstance(part, Client) else None)
+        client.close(timeout=5)
 
 
 def _await_workers(
@@ -136,13 +95,12 @@ def _await_workers(
 
 def _check_installs(client: Client) -> None:
     """Dask would otherwise fail obscurely. The scheduler too must import the task."""
-    wanted = version("fadekey")
 
     def installed() -> str:  # a local function travels whole, so it needs no fadekey there
-        import importlib.metadata
-
         try:
-            return f"fadekey {importlib.metadata.version('fadekey')}"
+            import emulator
+
+            return f"fadekey {getattr(emulator, '__version__', '0.1.0')}"
         except ImportError:
             return "no fadekey"
 
@@ -155,8 +113,8 @@ def _check_installs(client: Client) -> None:
         raise InputError(f"the cluster cannot run a function of ours: {error}") from None
     found |= {f"the worker at {address}": answer for address, answer in workers.items()}
     for who, answer in found.items():
-        if answer != f"fadekey {wanted}":
-            raise InputError(f"{who} has {answer}; install fadekey {wanted} there")
+        if answer != f"fadekey {__version__}":
+            raise InputError(f"{who} has {answer}; install fadekey {__version__} there")
 
 
 @contextlib.contextmanager

@@ -1,24 +1,20 @@
 """Handing runs to a cluster, and taking their reports back."""
 
-import tempfile
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from importlib.metadata import version
-from pathlib import Path
 
 import msgpack
 from distributed import Client, Future, KilledWorker
 
+from emulator import __version__
 from emulator.errors import RunError
-from emulator.results.compile_report import compile_report
-from emulator.results.record import RunRecord
 from emulator.results.report import Report
 from emulator.scenario.loading import to_toml
-from emulator.scenario.parts import roles_in
 from emulator.sweep.cluster import thread_count
 from emulator.sweep.grid import Run
+from emulator.sweep.job import report_in
 from emulator.sweep.shipment import Shipment
 from emulator.sweep.task import run_on_worker
 
@@ -39,7 +35,6 @@ def dispatch(
 class _Dispatcher:
     def __init__(self, client: Client, shipment: Shipment, wait_seconds: float) -> None:
         self._client, self._shipment, self._wait_seconds = client, shipment, wait_seconds
-        self._version = version("fadekey")
         # A task's result can be made again after a worker's death; scattered data could not.
         self._files = {
             path: client.submit(bytes, content, pure=False)
@@ -65,7 +60,7 @@ class _Dispatcher:
 
     def _submit(self, run: Run) -> Future:
         paths = self._shipment.paths_for(run.scenario)
-        order = {"version": self._version, "scenario": to_toml(run.scenario), "paths": paths}
+        order = {"version": __version__, "scenario": to_toml(run.scenario), "paths": paths}
         files = [self._files[path] for path in paths]
         # Packed, because Dask would search nested values for the names of tasks.
         return self._client.submit(
@@ -79,25 +74,14 @@ class _Dispatcher:
         except TimeoutError:
             return None
         except KilledWorker:
-            return _failed(run, "was tried on several workers, and each of them died")
+            answer = {"failure": "was tried on several workers, and each of them died"}
         except (OSError, CancelledError):
             raise
         except Exception as error:
             answer = {"trouble": f"{type(error).__name__}: {error}"}
-        if "trouble" in answer:
-            raise RunError(f"a worker could not make run {run.number}: {answer['trouble']}")
-        if "failure" in answer:
-            return _failed(run, answer["failure"])
-        return Report.model_validate_json(answer["report"])
+        return report_in(answer, run)
 
 
 async def _answer(future: Future) -> dict[str, str]:
     """`Future.result` would wait for ever on an answer that no worker is left to make again."""
     return await future
-
-
-def _failed(run: Run, what: str) -> Report:
-    """The report of a run that left no record at all."""
-    journals = dict.fromkeys(roles_in(run.scenario), ())
-    with tempfile.TemporaryDirectory() as empty:
-        return compile_report(RunRecord(run.scenario, Path(empty), journals), ("the run", what))

@@ -5,9 +5,10 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
 from emulator.errors import InputError
-from emulator.launch.compilation import ensure_compiled
+from emulator.launch.forks import ensure_warm
 from emulator.results.report import Report
 from emulator.sweep.grid import Run
+from emulator.sweep.local import default_jobs, run_here
 from emulator.sweep.shipment import Shipment
 
 MAX_JOBS = 256
@@ -20,10 +21,10 @@ class Venue:
     wait_seconds: float
 
     def check(self) -> None:
-        if not importlib.util.find_spec("distributed"):
-            raise InputError("a sweep needs Dask: install fadekey's `sweep` extra")
+        if self.scheduler is not None and not importlib.util.find_spec("distributed"):
+            raise InputError("--scheduler needs Dask: install fadekey's `sweep` extra")
         if self.jobs is not None and self.scheduler is not None:
-            raise InputError("--jobs sizes the local cluster, so it does nothing with --scheduler")
+            raise InputError("--jobs counts local runs, so it does nothing with --scheduler")
         if self.jobs is not None and not 1 <= self.jobs <= MAX_JOBS:
             raise InputError(f"--jobs cannot be {self.jobs}: it must be from 1 to {MAX_JOBS}")
         if not 1 <= self.wait_seconds <= 1e6:
@@ -35,14 +36,14 @@ def reports_from(
 ) -> Generator[tuple[Run, Report], None, None]:
     if not runs:
         return
-    from emulator.sweep import cluster
+    if venue.scheduler is None:
+        ensure_warm(notify)
+        notify(f"Runs to make: {len(runs):,}, on this machine")
+        yield from run_here(runs, shipment, venue.jobs or default_jobs())
+        return
+    from emulator.sweep.cluster import remote_client
     from emulator.sweep.dispatch import dispatch
 
-    if venue.scheduler is None:
-        ensure_compiled(notify)
-        connection = cluster.local_client(venue.jobs)
-    else:
-        connection = cluster.remote_client(venue.scheduler, venue.wait_seconds, notify)
-    with connection as client:
-        notify(f"Runs to make: {len(runs):,}, on {venue.scheduler or 'this machine'}")
+    with remote_client(venue.scheduler, venue.wait_seconds, notify) as client:
+        notify(f"Runs to make: {len(runs):,}, on {venue.scheduler}")
         yield from dispatch(client, runs, shipment, venue.wait_seconds)

@@ -1,23 +1,87 @@
 """The one way that kernels are compiled: cached, free of the GIL, with numpy's error model."""
 
+import functools
+import os
+import pickle
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
+from numba.core import caching, compiler, registry, runtime, serialize, sigutils
 
-from nodes.runtime.kernel_cache import cache_folder
+from nodes.runtime import kernel_cache
+
+KERNELS: dict[str, Any] = {}
+"""Every kernel that has been imported, by `module:function`."""
+CALLS: set[tuple[str, tuple[Any, ...]]] = set()
+"""Each kernel that Python has called, with the types of its arguments."""
+_SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Like `numba.njit(**options)`. A kernel may call only kernels of its own file, because
-    numba checks a cached function against that one file."""
+    """Like `numba.njit(**options)`. A kernel may use the kernels and constants of any module."""
+    if vars(numba.config)["DISABLE_JIT"]:
+        raise kernel_cache.JitDisabled(
+            "NUMBA_DISABLE_JIT is set, but the decoder is made of vector instructions that only "
+            "numba's compiler can run; unset it"
+        )
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
-        config: Any = numba.config
-        users_choice, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / "numba")
-        try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-        finally:
-            config.CACHE_DIR = users_choice
+        dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        dispatcher._cache = cache = _Cache(function, options)
+        KERNELS[cache.name] = dispatcher
+        return dispatcher
 
     return compile_lazily
+
+
+@functools.cache
+def target() -> str:
+    """All that decides the machine code, apart from our sources: CPU, versions and settings."""
+    cpu = registry.cpu_target.target_context.codegen().magic_tuple()
+    settings = sorted(
+        (name, value)
+        for name, value in os.environ.items()
+        if name.startswith("NUMBA_") and name not in _SETTINGS_WITHOUT_EFFECT
+    )
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    return repr((cpu, versions, settings))
+
+
+def load(name: str, types: tuple[Any, ...]) -> bool:
+    """Make one of `CALLS` ready, if that takes no compiling."""
+    if kernel_cache.read_entry(KERNELS[name]._cache.key(types)) is None:
+        return False
+    KERNELS[name].compile(types)
+    return True
+
+
+class _Cache(caching.NullCache):
+    """numba's own cache watches only the kernel's file, and loads the whole compiler to read."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        module, code = function.__module__, function.__code__
+        self.name = f"{module}:{function.__qualname__}"
+        sources = kernel_cache.source_digest(module, Path(code.co_filename))
+        captured = [serialize.dumps(cell.cell_contents) for cell in function.__closure__ or ()]
+        self._identity = repr((self.name, code.co_firstlineno, options, captured, sources))
+
+    def key(self, signature: Any) -> str:
+        types, result = sigutils.normalize_signature(signature)
+        return f"{self._identity} {[each.name for each in types]} {result} {target()}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if not context.typing_context.callstack:
+            CALLS.add((self.name, sigutils.normalize_signature(signature)[0]))
+        if (data := kernel_cache.read_entry(self.key(signature))) is None:
+            return None
+        runtime.rtsys.initialize(context)
+        return compiler.CompileResult._rebuild(context, *pickle.loads(data))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # addresses, which hold in one process only
+            kernel_cache.write_entry(self.key(signature), serialize.dumps(result._reduce()))

@@ -80,8 +80,8 @@ def until(condition, seconds=240):
 
 
 def kill_in_mid_run(process):
-    """SIGKILL it alone, once a run's four processes are up, and wait for those to go."""
-    family = until(lambda: len(found := descendants(process)) >= 5 and found)
+    """SIGKILL it alone, once the warm process and a run's five are up, and wait for those to go."""
+    family = until(lambda: len(found := descendants(process)) >= 6 and found)
     process.kill()
     process.wait()
 
@@ -142,8 +142,8 @@ def scheduler(tmp_path_factory):
         yield until(address)
 
 
-def test_a_local_sweep_listens_on_loopback_and_leaves_nothing_when_killed(local):
-    assert local.hosts == {"127.0.0.1"}
+def test_a_local_sweep_opens_no_port_and_leaves_nothing_when_killed(local):
+    assert local.hosts == set()
     assert local.left_behind == []
 
 
@@ -162,7 +162,7 @@ def test_resuming_keeps_finished_runs_and_a_failed_run_is_a_row(local):
 def test_ctrl_c_even_if_repeated_ends_the_run_and_makes_no_row(tmp_path):
     endless = ["--set", "message.bytes=20000000", "--set", "channel.slot_symbols=100"]
     with started(tmp_path, "emulator", "sweep", "rayleigh", "--seeds", "2", *endless) as sweep:
-        family = until(lambda: len(found := descendants(sweep)) >= 5 and found)
+        family = until(lambda: len(found := descendants(sweep)) >= 6 and found)
         for _ in range(3):
             sweep.send_signal(signal.SIGINT)
             time.sleep(0.01)

@@ -1,0 +1,168 @@
+"""The warm process, from which every role is forked: `-m emulator.launch.warm CONTROL`.
+
+It loads the roles' modules, kernels and code tables, and says so on the socket CONTROL. A request
+there is a module's name and three sockets:
+
+- the line, from which the child reads its order after the fork, so that nothing of a scenario is
+  ever in this process;
+- the leash, on which go the child's pid and exit code, and whose end ends the child;
+- the launcher's end of CONTROL, for a child that starts others.
+"""
+
+import contextlib
+import gc
+import importlib
+import json
+import math
+import os
+import selectors
+import signal
+import socket
+import sys
+import threading
+import time
+from dataclasses import dataclass
+from typing import NoReturn
+
+from emulator.launch import child
+from emulator.launch.collector import collect_less_often
+from emulator.launch.forks import REQUEST_BYTES, signal_group
+
+_GRACE_SECONDS = 5.0
+_RESTARTED = "restarted"
+
+
+@dataclass
+class _Ward:
+    leash: socket.socket
+    deadline: float = math.inf
+    """For leaving by itself, once the leash is dropped."""
+
+
+class _Server:
+    """It has one thread, so a fork leaves no lock held."""
+
+    def __init__(self, control: socket.socket) -> None:
+        self._control, self._wanted = control, True
+        self._wards: dict[int, _Ward] = {}
+        self._bell, self._ringer = socket.socketpair()
+        self._ringer.setblocking(False)
+        signal.set_wakeup_fd(self._ringer.fileno(), warn_on_full_buffer=False)
+        signal.signal(signal.SIGCHLD, lambda number, frame: None)
+        self._selector = selectors.PollSelector()  # it has no descriptor for a child to share
+        self._selector.register(control, selectors.EVENT_READ)
+        self._selector.register(self._bell, selectors.EVENT_READ)
+
+    def serve(self) -> None:
+        while self._wanted or self._wards:
+            leaving = any(ward.deadline < math.inf for ward in self._wards.values())
+            for key, _ in self._selector.select(0.1 if leaving else None):
+                if key.fileobj is self._control:
+                    self._take_request()
+                elif key.fileobj is self._bell:
+                    self._bell.recv(4096)
+                else:
+                    self._selector.unregister(key.fileobj)
+                    self._wards[key.data].deadline = time.monotonic() + _GRACE_SECONDS
+                    signal_group(key.data, signal.SIGCONT)  # a stopped child must see its tie cut
+            self._reap()
+
+    def _take_request(self) -> None:
+        request, descriptors = b"", list[int]()
+        with contextlib.suppress(ConnectionError):
+            request, descriptors, *_ = socket.recv_fds(self._control, REQUEST_BYTES, 3)
+        if not request:
+            self._wanted = False
+            self._selector.unregister(self._control)
+            return
+        line, leash, requests = (socket.socket(fileno=each) for each in descriptors)
+        with line, requests:
+            try:
+                importlib.import_module(request.decode().strip())
+                pid = os.fork()
+            except OSError as error:
+                _say(leash, errno=error.errno)
+                leash.close()
+                return
+            if not pid:
+                self._become_child(line, leash, requests)
+        self._wards[pid] = _Ward(leash)
+        self._selector.register(leash, selectors.EVENT_READ, pid)
+        _say(leash, pid=pid)
+
+    def _become_child(
+        self, line: socket.socket, leash: socket.socket, requests: socket.socket
+    ) -> NoReturn:
+        status = 3
+        try:
+            signal.set_wakeup_fd(-1)
+            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+            leashes = (ward.leash for ward in self._wards.values())
+            for each in (self._control, self._bell, self._ringer, leash, *leashes):
+                each.close()
+            status = child.main(line, requests)
+        finally:
+            os._exit(status)  # a thread that a user's attack has stuck must not hold the exit up
+
+    def _reap(self) -> None:
+        for pid, ward in list(self._wards.items()):
+            if time.monotonic() > ward.deadline:
+                signal_group(pid, signal.SIGKILL)
+            ended, status = os.waitpid(pid, os.WNOHANG)
+            if ended:
+                with contextlib.suppress(OSError):
+                    os.killpg(pid, signal.SIGKILL)  # all that it started
+                if ward.deadline == math.inf:
+                    self._selector.unregister(ward.leash)
+                _say(ward.leash, code=os.waitstatus_to_exitcode(status))
+                self._wards.pop(pid).leash.close()
+
+
+def _say(listener: socket.socket, **news: object) -> None:
+    with contextlib.suppress(OSError):
+        listener.sendall(json.dumps(news).encode() + b"\n")
+
+
+def _warm_up(control: socket.socket) -> None:
+    import emulator.launch.node  # noqa: F401
+    from emulator.launch.compilation import load_kernels
+    from emulator.launch.exercise import load_tables
+    from nodes.runtime.kernel_cache import cache_folder
+
+    def leave_with_the_caller() -> None:
+        with contextlib.suppress(OSError):
+            control.recv(1, socket.MSG_PEEK)
+        os._exit(3)
+
+    def compiling(notice: str) -> None:
+        if _RESTARTED in sys.argv:
+            raise OSError(f"compiled kernels cannot be kept in {cache_folder()}; is the disk full?")
+        _say(control, notice=notice)
+        threading.Thread(target=leave_with_the_caller, daemon=True).start()
+
+    load_kernels(compiling)
+    if threading.active_count() > 1:  # start afresh, or each role would inherit the compiler
+        os.environ["FADEKEY_CACHE"] = str(cache_folder().parent)
+        os.execv(sys.executable, [*sys.orig_argv, _RESTARTED])
+    load_tables()
+
+
+def main() -> None:
+    collect_less_often()
+    gc.disable()
+    control = socket.socket(fileno=int(sys.argv[1]))
+    try:
+        _warm_up(control)
+    except Exception as error:
+        _say(control, error=str(error), kind=type(error).__name__)
+        return
+    gc.freeze()  # a child's collector would otherwise copy every page by touching it
+    gc.enable()
+    server = _Server(control)
+    _say(control, ready=True)
+    server.serve()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

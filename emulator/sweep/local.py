@@ -1,0 +1,38 @@
+"""Making a sweep's runs on this machine, several at a time."""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+
+from emulator.results.report import Report
+from emulator.scenario.loading import to_toml
+from emulator.sweep.grid import Run
+from emulator.sweep.job import Answer, make_run, report_in
+from emulator.sweep.shipment import Shipment
+
+
+def default_jobs() -> int:
+    """A run keeps about two cores busy, and one more run fills the gaps between them."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (cores or 1) // 2 + 1
+
+
+def run_here(runs: Sequence[Run], shipment: Shipment, jobs: int) -> Iterator[tuple[Run, Report]]:
+    """Reports as they come. Closing the iterator ends the runs that are under way."""
+    closed = threading.Event()
+
+    def make(run: Run) -> Answer | None:
+        files = {path: shipment.contents[path] for path in shipment.paths_for(run.scenario)}
+        return make_run(to_toml(run.scenario), files, lambda: not closed.is_set())
+
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        started = {pool.submit(make, run): run for run in runs}
+        for future in as_completed(started):
+            run, answer = started.pop(future), future.result()
+            assert answer
+            yield run, report_in(answer, run)
+    finally:
+        closed.set()
+        pool.shutdown(cancel_futures=True)
