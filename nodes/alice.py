@@ -67,7 +67,7 @@ class Alice:
         samples[: len(head)] = head
         for block in self._source.share(view.slot, level, eve, samples[len(head) :]):  # step 1
             yield self._distil(block)
-            if self._route.finished or self._route.spacing.own_slots:
+            if self._route.finished or self._route.ends_slot:
                 self._source.skip_rest(level, self._fresh)
         self._header_symbols["random"] += len(head)
         yield self._transmitter.send(view, "random", samples, len(head), power)

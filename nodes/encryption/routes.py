@@ -46,6 +46,8 @@ class PublicRoute:
     """The paper's: blocks are fresh randomness, and a key's ciphertext follows its hint."""
 
     spacing = Spacing(own_slots=False, blocks_per_frame=1)
+    ends_slot = False
+    """Whether the block that was last delivered leaves the rest of its slot to no block."""
     loaded = False
     """Whether the open block holds ciphertext, so that Bob needs it even if it gives no key."""
 
@@ -136,6 +138,7 @@ class EmbeddedRoute(PublicRoute):
         self._seal()
         self.loaded = False
         encryptor, delivery, keys = self.encryptor, self._delivery, self._keys
+        is_first = not self._planned
         if key.left_bytes:
             self._plan(key.left_bytes)
             keys.append(key)
@@ -149,6 +152,8 @@ class EmbeddedRoute(PublicRoute):
             delivery.records += records
             overflowed |= bool(records)
         self._overflow_share += (overflowed - self._overflow_share) / 8
+        # To lose the next block is to lose the first key, so those two may as well share a slot.
+        self.ends_slot = self.spacing.own_slots and not (is_first and keys)
         self._published.append(block.number)
         while len(self._published) >= self.spacing.blocks_per_frame:
             self._published.popleft()
