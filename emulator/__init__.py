@@ -4,6 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from emulator.errors import InputError, RunError, check_platform
+from emulator.shadows import refuse_shadows
+
+refuse_shadows()
 
 if TYPE_CHECKING:
     from emulator import theory

@@ -1,11 +1,11 @@
 """The `fadekey` command. Its imports come late, so that the roles' own can begin at once."""
 
-import io
 import os
 import signal
 import sys
 from typing import NoReturn
 
+from emulator.commands.pipes import outlive_readers
 from emulator.errors import InputError, RunError, check_platform, printable
 from emulator.launch.collector import collect_less_often
 
@@ -37,8 +37,7 @@ def _set_up() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    outlive_readers()
     words = [word.partition("=")[0] for word in sys.argv[1:]]
     if words and words[0] in _START_ROLES and not {"--help", "--scheduler"} & set(words):
         from emulator.launch import forks

@@ -18,10 +18,12 @@ from emulator.results import journal, message_file
 from emulator.results.compile_report import compile_report
 from emulator.results.record import RunRecord
 from emulator.results.report import Report
+from emulator.results.verdict import UNBOUND_WARNING
 from emulator.scenario import inputs, parts
 from emulator.scenario.loading import load_scenario, to_toml
 from emulator.scenario.schema import Scenario
 from emulator.text_input import read_text
+from nodes.runtime.events import BlockUnbound, SharedKeySpent
 
 PART_NAME = "part.json"
 
@@ -78,11 +80,23 @@ def play(
         Node(role, part, folder).run(endpoint, join_seconds, curve)
     except Exception as error:
         raise RunError(" ".join(failure_of(role, error))) from None
+    finally:
+        if getattr(part, "shared_key", None):
+            _tell_of_authentication(folder, notify)
     if role != "bob":
         return 0
     whole = (folder / message_file.NAME).exists()
     notify(f"bob has {'a whole, verified' if whole else 'no whole'} message")
     return 0 if whole else 1
+
+
+def _tell_of_authentication(folder: Path, notify: Callable[[str], None]) -> None:
+    """What a report would say, for a host that sees none."""
+    latest = {type(event): event for event in journal.read_journal(folder)}
+    if isinstance(spent := latest.get(SharedKeySpent), SharedKeySpent):
+        notify(f"alice spent {spent.total_bytes} bytes of the pre-shared key; never use them again")
+    if BlockUnbound in latest:
+        notify(f"warning: {UNBOUND_WARNING}")
 
 
 def gather(folder: Path) -> tuple[Report, Scenario]:

@@ -58,8 +58,10 @@ def write_results(record: RunRecord, report: Report) -> None:
         write_report(record.folder, report)
     except OSError as error:
         cause = f"{report.reason}, and " if report.outcome == "failed" else ""
+        key = report.shared_key_bytes
+        spent = f"; count {key} bytes of the pre-shared key as spent" if key else ""
         raise RunError(
-            f"{cause}the report cannot be written to {record.folder}: {error.strerror}"
+            f"{cause}the report cannot be written to {record.folder}: {error.strerror}{spent}"
         ) from None
     write_page(record, report)
 

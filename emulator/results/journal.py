@@ -56,20 +56,29 @@ class Journal:
     def __init__(self, folder: Path, role: str) -> None:
         self._folder = folder
         self._lock = threading.Lock()
+        self._spent: object = None
         self.write(Opened(FORMAT, role, os.getpid()))
 
     def write(self, event: object) -> None:
+        if spends := isinstance(event, events.SharedKeySpent):
+            if event == self._spent:
+                return
+            self._spent = event
         fields = vars(event)
-        self._append(NAME, msgpack.packb({"event": type(event).__name__, **fields}, default=str))
+        packed = msgpack.packb({"event": type(event).__name__, **fields}, default=str)
+        self._append(NAME, packed, durable=spends)
         if not isinstance(event, _UNLOGGED):
             brief = (f"{k}={v!r:.300}" for k, v in fields.items() if not isinstance(v, bytes))
             self._append("log.txt", f"{type(event).__name__} {' '.join(brief)}\n".encode())
 
-    def _append(self, name: str, data: bytes) -> None:
+    def _append(self, name: str, data: bytes, durable: bool = False) -> None:
         path = self._folder / name
         try:
             with self._lock, open(path, "ab") as file:
                 file.write(data)
+                if durable:  # even a power cut must not make spent key look fresh
+                    file.flush()
+                    os.fsync(file.fileno())
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(path)) from None
 

@@ -8,7 +8,14 @@ Each name is imported when it is first used, so `import fadekey` itself takes no
 """
 
 import importlib as _importlib
+import importlib.util as _finding
 import typing as _typing
+
+# `emulator` makes this check for the other packages.
+if (_found := _finding.find_spec("emulator")) and not _found.submodule_search_locations:
+    raise ImportError(
+        f"{_found.origin} hides fadekey's package `emulator`; rename it, or start Python with -P"
+    )
 
 from emulator import __version__ as __version__
 from emulator.errors import InputError, RunError

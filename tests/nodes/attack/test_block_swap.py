@@ -36,3 +36,8 @@ def test_she_says_why_a_short_block_will_not_do():
         {"reconciliation.codes": "short", "policy.secrecy_threshold": 5}, "block-swap"
     ).report
     assert "too short to set 640 key bits" in report.eves[0].notes["gave_up"]
+
+
+def test_a_forger_uses_the_seed_that_bob_has_agreed():
+    agreed = {"message.route": "embedded", "amplification.seed": "agreed"}
+    assert play(agreed, "forgery").report.forged_message_accepted

@@ -1,0 +1,30 @@
+"""Output to a reader that may leave early, as `head` does."""
+
+import io
+import sys
+from typing import Any
+
+
+class _Forgiving(io.FileIO):
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def outlive_readers() -> None:
+    """Drop what is printed into a closed pipe, so that the command ends with its own status.
+
+    What the encoding lacks is escaped.
+    """
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is not None and stream is getattr(sys, f"__{name}__"):
+            buffer = io.BufferedWriter(_Forgiving(stream.fileno(), "w", closefd=False))
+            by_line = stream.line_buffering or stream.write_through
+            setattr(
+                sys,
+                name,
+                io.TextIOWrapper(buffer, stream.encoding, "backslashreplace", None, by_line),
+            )
