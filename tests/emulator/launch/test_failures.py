@@ -28,6 +28,7 @@ def long_run(folder):
         "class Slow(Attack):\n    def on_slot(self, slot): time.sleep(0.05)\n"
     )
     overrides = {**QUICK, "message.bytes": 10**6, "eve.strategy": "slow.py:Slow"}
+    overrides["authentication.enabled"] = "true"
     launcher = start_fadekey("run", "rayleigh", *settings_of(overrides), "--out", "out", cwd=folder)
     log = folder / "out" / "bob" / "log.txt"
     wait_for(lambda: log.exists() and "BlockReceived" in log.read_text())
@@ -59,6 +60,8 @@ def test_a_lost_process_is_named_and_the_run_so_far_is_reported(struck, role, nu
     cause = "was killed by SIGKILL" if number == signal.SIGKILL else "stopped answering"
     assert errors == f"fadekey: {role} {cause}\n"
     assert report["blocks"][0]["bob_ok"]
+    assert report["shared_key_exact"]
+    assert report["shared_key_bytes"] > 32 * 16
     assert not any(map(is_running, pids.values()))
     assert sorted(path.name for path in (out / "bob").iterdir()) == ["journal.msgpack", "log.txt"]
 

@@ -1,18 +1,22 @@
 """Blocks are tagged under the keys of frame numbers that Alice skips."""
 
+import io
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from channel.frames import Csi, Transmit, unpack_samples
+from nodes.alice import Alice
 from nodes.link.header import decode_header
-from nodes.link.pipe import FrameReceiver
+from nodes.link.pipe import FRAME_CODE_BITS, FrameReceiver, slot_code_bits
 from nodes.public import framing, records
 from nodes.public.publisher import Publisher
 from nodes.public.records import BindRecord, HintRecord, SeedRecord
 from nodes.randomness.block import Block, Span
-from nodes.runtime.config import SharedKey
-from nodes.runtime.events import BlockUnbound
+from nodes.runtime.config import AliceConfig, SharedKey
+from nodes.runtime.events import BlockUnbound, SharedKeySpent
 from tests.support import QUICK, play
 
 KEY = SharedKey(secret="shared")
@@ -70,3 +74,18 @@ def test_bob_checks_every_block_and_sees_no_loss_in_a_skip():
     assert not any(isinstance(event, BlockUnbound) for event in played.events["bob"])
     plain = next(block for block in play(QUICK).report.blocks if block.key_bits)
     assert keyed[0].disclosed_bits == plain.disclosed_bits + 128
+
+
+def test_alice_records_the_key_of_a_slot_before_she_sends_it():
+    alice = Alice(AliceConfig("alice", codes="short", shared_key=KEY), io.BytesIO(b"text"), 5000)
+    recorded = checked = 0
+    for slot in range(12):
+        for output in alice.on_slot(Csi(slot, 1 + 0j, 0.01, (1 + 0j,))):
+            if isinstance(output, SharedKeySpent):
+                recorded = output.total_bytes
+            elif isinstance(output, Transmit) and output.kind == "public":
+                header, _ = decode_header(unpack_samples(output.samples, 5000), 1e-9)
+                last_bit = header.position + slot_code_bits(100, 5000) - 1
+                assert recorded == 32 * (last_bit // FRAME_CODE_BITS + 1)
+                checked += 1
+    assert checked
