@@ -10,12 +10,14 @@ from pathlib import Path
 import pytest
 import typer
 
-from emulator.cli import app
+from emulator.commands.app import app
 from emulator.scenario.loading import flatten, parse_setting
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-_BLOCK = re.compile(r"(?:<!-- first: (.*) -->\n+|(.*)\n\n)?^```(\w+)\n((?s:.*?))^```", re.M)
+_BLOCK = re.compile(
+    r"(?:<!-- ((?:first|not run): .*) -->\n+|(.*)\n\n)?^```(\w+)\n((?s:.*?))^```", re.M
+)
 
 
 def blocks(page: Path, language: str) -> list[str]:
@@ -32,13 +34,15 @@ def test_python_runs(page: Path, tmp_path: Path) -> None:
     """As one script per page, in an empty folder.
 
     A block after a line that ends in "`NAME.EXTENSION`:" is also saved under that name. A comment
-    `<!-- first: CODE -->` before a block makes what the example takes for granted.
+    `<!-- first: CODE -->` before a block makes what the example takes for granted, and
+    `<!-- not run: REASON -->` leaves it out.
     """
     script = []
-    for first, lead_in, kind, code in _BLOCK.findall(page.read_text("utf-8")):
+    for comment, lead_in, kind, code in _BLOCK.findall(page.read_text("utf-8")):
         if name := re.search(r"`([\w-]+\.\w+)`:$", lead_in):
             (tmp_path / name[1]).write_text(code, "utf-8")
-        script += [first, code] if kind == "python" else []
+        if kind == "python" and not comment.startswith("not run"):
+            script += [comment.removeprefix("first: "), code]
     subprocess.run([sys.executable, "-c", "\n".join(script)], cwd=tmp_path, check=True)
 
 

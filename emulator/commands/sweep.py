@@ -23,11 +23,11 @@ def command(
     ] = None,
     scheduler: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: a local cluster."),
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: this machine."),
     ] = None,
     jobs: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Local runs at a time. Default: one for every four cores."),
+        typer.Option(metavar="N", help="Local runs at a time. Default: half the cores, plus 1."),
     ] = None,
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to wait for a scheduler or a worker.")

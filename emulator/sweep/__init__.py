@@ -1,1 +1,1 @@
-"""Many runs over a grid of settings, on Dask."""
+"""Many runs over a grid of settings, on this machine or on Dask."""

@@ -19,6 +19,7 @@ if (_found := _finding.find_spec("emulator")) and not _found.submodule_search_lo
 
 from emulator import __version__ as __version__
 from emulator.errors import InputError, RunError
+from emulator.errors import check_platform as _check_platform
 
 _HOMES = {
     "Attack": "nodes.attack",
@@ -82,6 +83,8 @@ else:  # hidden from type checkers, so that they catch a misspelt name
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name in ("run", "load", "sweep", "load_sweep", "Report", "Rows"):
+            _check_platform()
         return getattr(_importlib.import_module(_HOMES[name]), name)
 
     def __dir__() -> list[str]:
