@@ -11,7 +11,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from nodes.runtime.vectors import address, broadcast, call, join, operation, pick, processor
 
 ROW = 8
 MODULUS = 1 << 64 | 0b11011
@@ -24,40 +25,27 @@ Terms = list[tuple[Any, Any]]
 """(row, factor) pairs of LLVM values."""
 
 
-@intrinsic
-def add_row(typing_context: Any, rows: Any, target: Any, source: Any) -> Any:
-    """rows[target:target + 8] += rows[source:source + 8]."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        rows, target, source = _unwrap(context, builder, signature, arguments)
-        _add_to(builder, rows, target, _load(builder, rows, source))
-        return context.get_dummy_value()
-
-    return types.void(_WORDS, types.int64, types.int64), generate
+@operation(types.none, _WORDS, types.int64, types.int64)
+def add_row(builder: Any, rows: Any, target: Any, source: Any) -> None:
+    """add_row(rows, target, source): rows[target:target + 8] += rows[source:source + 8]."""
+    _add_to(builder, rows, target, _load(builder, rows, source))
 
 
 def _product_adder(count: int) -> Any:
+    @operation(types.none, *[_WORDS, types.int64] * 3)
     def add(
-        typing_context: Any, out: Any, target: Any, rows: Any, source: Any, factors: Any, first: Any
-    ) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            out, target, rows, source, factors, first = _unwrap(
-                context, builder, signature, arguments
+        builder: Any, out: Any, target: Any, rows: Any, source: Any, factors: Any, first: Any
+    ) -> None:
+        terms = [
+            (
+                _load(builder, rows, builder.add(source, _WORD(k))),
+                builder.load(builder.gep(factors, [builder.add(first, _WORD(k))])),
             )
-            terms = [
-                (
-                    _load(builder, rows, builder.add(source, _WORD(k))),
-                    builder.load(builder.gep(factors, [builder.add(first, _WORD(k))])),
-                )
-                for k in range(count)
-            ]
-            multiply = multiplier_for(*context.codegen().magic_tuple())
-            _add_to(builder, out, target, multiply(builder, terms))
-            return context.get_dummy_value()
+            for k in range(count)
+        ]
+        _add_to(builder, out, target, multiplier_for(*processor())(builder, terms))
 
-        return types.void(*[_WORDS, types.int64] * 3), generate
-
-    return intrinsic(add)
+    return add
 
 
 add_multiple = _product_adder(1)
@@ -84,15 +72,12 @@ def _pclmul(builder: Any, words: Any, factor: Any, odd: int) -> Any:
     """The 128-bit products of the even words, or of the odd ones."""
     width, byte = words.type.count, ir.IntType(8)
     name = "llvm.x86.pclmulqdq" + (f".{64 * width}" if width > 2 else "")
-    kind = ir.FunctionType(words.type, [words.type, words.type, byte])
-    function = cgutils.get_or_insert_function(builder.module, kind, name)
-    return builder.call(function, [words, _splat(builder, factor, width), byte(odd)])
+    return call(builder, name, words.type, words, broadcast(builder, factor, width), byte(odd))
 
 
 def _pmull(builder: Any, words: Any, factor: Any, odd: int) -> Any:
-    kind = ir.FunctionType(ir.VectorType(ir.IntType(8), 16), [_WORD, _WORD])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.aarch64.neon.pmull64")
-    product = builder.call(function, [builder.extract_element(words, _WORD(odd)), factor])
+    word, kind = builder.extract_element(words, _WORD(odd)), ir.VectorType(ir.IntType(8), 16)
+    product = call(builder, "llvm.aarch64.neon.pmull64", kind, word, factor)
     return builder.bitcast(product, words.type)
 
 
@@ -101,17 +86,14 @@ def _by_instruction(builder: Any, terms: Terms, width: int, multiply: Callable[.
     for start in range(0, ROW, width):
         sums = [ir.VectorType(_WORD, width)(None)] * 2
         for row, factor in terms:
-            words = _pick(builder, row, row, range(start, start + width))
+            words = pick(builder, row, row, range(start, start + width))
             sums = [builder.xor(sums[odd], multiply(builder, words, factor, odd)) for odd in (0, 1)]
         low, high = (
-            _pick(builder, *sums, [k + j for k in range(half, width, 2) for j in (0, width)])
+            pick(builder, *sums, [k + j for k in range(half, width, 2) for j in (0, width)])
             for half in (0, 1)
         )
         pieces.append(_reduce(builder, low, high))
-    while len(pieces) > 1:
-        first, second, *rest = pieces
-        pieces = [*rest, _pick(builder, first, second, range(2 * first.type.count))]
-    return pieces[0]
+    return join(builder, pieces)
 
 
 def _reduce(builder: Any, low: Any, high: Any) -> Any:
@@ -137,37 +119,15 @@ def _by_shifts(builder: Any, terms: Terms) -> Any:
         words = builder.xor(builder.add(words, words), carry)
         for row, factor in terms:
             chosen = builder.ashr(builder.shl(factor, loop.index), _WORD(63))
-            words = builder.xor(words, builder.and_(row, _splat(builder, chosen, ROW)))
+            words = builder.xor(words, builder.and_(row, broadcast(builder, chosen, ROW)))
         builder.store(words, total)
     return builder.load(total)
 
 
-def _unwrap(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """The arguments, with each array as a pointer to its data."""
-    return [
-        context.make_array(kind)(context, builder, value).data if kind == _WORDS else value
-        for kind, value in zip(signature.args, arguments, strict=True)
-    ]
-
-
-def _address(builder: Any, words: Any, start: Any) -> Any:
-    return builder.bitcast(builder.gep(words, [start]), _ROW.as_pointer())
-
-
 def _load(builder: Any, words: Any, start: Any) -> Any:
-    return builder.load(_address(builder, words, start), align=8)
+    return builder.load(address(builder, words, start, _ROW), align=8)
 
 
 def _add_to(builder: Any, words: Any, start: Any, row: Any) -> None:
     total = builder.xor(_load(builder, words, start), row)
-    builder.store(total, _address(builder, words, start), align=8)
-
-
-def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
-    mask = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
-    return builder.shuffle_vector(first, second, mask)
-
-
-def _splat(builder: Any, word: Any, width: int) -> Any:
-    first = builder.insert_element(ir.VectorType(_WORD, width)(None), word, _WORD(0))
-    return _pick(builder, first, first, [0] * width)
+    builder.store(total, address(builder, words, start, _ROW), align=8)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from nodes.amplification.carryless import MODULUS, ROW, add_correlation, add_multiple, add_row
 from nodes.runtime.jit import kernel
+from nodes.runtime.vectors import aligned
 
 _CHUNK_BITS = 32
 
@@ -35,7 +36,7 @@ def circulant_product(
     """
     columns, rows = -(-in_bits // _CHUNK_BITS), -(-out_bits // _CHUNK_BITS) + 1
     levels = ((rows + columns - 2) // ROW).bit_length()
-    factors, diagonals = _aligned_zeros(ROW << levels), _aligned_zeros(ROW << levels)
+    factors, diagonals = (aligned(ROW << levels, 0, np.uint64) for _ in range(2))
     factors[:columns] = _chunks(vector)[columns - 1 :: -1]
     factors[0] &= np.uint64(2**_CHUNK_BITS - 2 ** (-in_bits % _CHUNK_BITS))
     # This start puts y[0] at the head of chunk 1 of the product.
@@ -50,12 +51,6 @@ def circulant_product(
 def _chunks(packed: bytes) -> NDArray[np.uint32]:
     """With at least one chunk of zeros after them."""
     return np.frombuffer(packed + bytes(8 - len(packed) % 4), ">u4").astype(np.uint32)
-
-
-def _aligned_zeros(size: int) -> Words:
-    spare = np.zeros(size + ROW, np.uint64)
-    start = -spare.ctypes.data // spare.itemsize % ROW
-    return spare[start : start + size]
 
 
 @functools.lru_cache(maxsize=8)

@@ -4,6 +4,7 @@ import functools
 import json
 import re
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -76,8 +77,9 @@ class Code:
     @functools.cached_property
     def circulants(self) -> NDArray[np.int64]:
         """(row, column, shift) of each base edge, in file order: int64[edges / lift, 3]."""
-        triples = [(number, *pair) for number, row in enumerate(self.rows) for pair in row]
-        return np.array(triples, dtype=np.int64)
+        pairs = np.fromiter(chain.from_iterable(chain.from_iterable(self.rows)), np.int64)
+        numbers = np.repeat(np.arange(len(self.rows)), np.diff(self.row_starts))
+        return np.column_stack([numbers, pairs.reshape(-1, 2)])
 
     @functools.cached_property
     def row_starts(self) -> NDArray[np.int64]:
@@ -88,10 +90,10 @@ class Code:
         """H·bits over GF(2): uint8[length] to uint8[checks], a bit an element."""
         if np.shape(bits) != (self.length,):
             raise ValueError(f"{self.name} takes {self.length} bits, not shape {np.shape(bits)}")
-        blocks = np.asarray(bits, dtype=np.uint8).reshape(self.columns, self.lift)
-        rotations = np.lib.stride_tricks.sliding_window_view(np.tile(blocks, 2), self.lift, axis=1)
-        terms = rotations[self.circulants[:, 1], self.circulants[:, 2]].view(np.uint64)
-        return np.bitwise_xor.reduceat(terms, self.row_starts[:-1]).view(np.uint8).ravel()
+        from nodes.ldpc.parity import parities  # loads numba
+
+        bits = np.require(bits, np.uint8, ["C", "W"])
+        return parities(bits, self.circulants, len(self.rows), self.lift)
 
     def ones(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The check and the bit of every 1 of H: two int64[edges]."""

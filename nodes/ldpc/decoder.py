@@ -5,8 +5,7 @@ For each edge of a check, with P the bit's posterior and r the check's last mess
     q = P/r,  t = (q − 1)/(q + 1),  A = ±Π t,  r = (t + A)/(t − A),  P = q·r
 
 where the sign of A is the syndrome bit's. A circulant's checks share no bit, so they run side by
-side. Each column of posteriors is kept rotated as the last row that wrote it saw it, followed by a
-copy of its first 16 values: every store is then aligned, and no load has to wrap around.
+side, 16 at a time.
 """
 
 from dataclasses import dataclass
@@ -16,7 +15,9 @@ from numpy.typing import NDArray
 
 from nodes.ldpc.code import Code
 from nodes.ldpc.lanes import WIDTH, clamp, flip_where_negative, load, splat, store, total
+from nodes.ldpc.layout import Integers, lay_out
 from nodes.runtime.jit import kernel
+from nodes.runtime.vectors import aligned
 
 MAX_RATIO = 1e30
 """Posteriors stay within this factor of 1, so that q is finite in float32."""
@@ -24,7 +25,6 @@ _CHECK_TRUST = 1 - 2.0**-20  # keeps |A| below |t|, so messages lie within 2^±2
 _OFF_ZERO = 1e-10  # too small to cancel any t other than 0
 
 Floats = NDArray[np.float32]
-Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,23 +49,7 @@ class Decoder:
 
     def __init__(self, code: Code) -> None:
         self.code = code
-        _, columns, shifts = code.circulants.T
-        self.rotations = np.zeros(code.columns, dtype=np.int64)
-        for column, shift in zip(columns, shifts, strict=True):
-            self.rotations[column] = shift
-        latest = self.rotations.copy()
-        turns = np.empty_like(shifts)
-        for edge, (column, shift) in enumerate(zip(columns, shifts, strict=True)):
-            turns[edge], latest[column] = shift - latest[column], shift
-        # For each base edge: where its column starts, and where its first bit lies in that column
-        # during a sweep and between sweeps.
-        self.layout = np.column_stack(
-            [
-                columns * (code.lift + WIDTH),
-                turns % code.lift,
-                (shifts - self.rotations[columns]) % code.lift,
-            ]
-        )
+        self.rotations, self.layout = lay_out(code, WIDTH)
 
     def decode(
         self, ratios: Floats, syndrome: NDArray[np.uint8] | None = None, max_iterations: int = 50
@@ -91,16 +75,18 @@ class Decoding:
     ) -> None:
         code = self._code = decoder.code
         self._decoder = decoder
-        self._signs = _aligned(code.checks, 1)
+        self._signs = aligned(code.checks, 1, np.float32)
         if syndrome is not None:
             if np.shape(syndrome) != (code.checks,):
                 raise ValueError(
                     f"{code.name} has {code.checks} checks, not shape {np.shape(syndrome)}"
                 )
             self._signs -= np.float32(2) * (np.asarray(syndrome) != 0)
-        self._posteriors = _aligned(code.columns * (code.lift + WIDTH), 1)
-        self._messages = _aligned(code.edges, 1)
-        self._scratch = _aligned((int(np.diff(code.row_starts).max()) + 1) * code.lift, 0)
+        self._posteriors = aligned(code.columns * (code.lift + WIDTH), 1, np.float32)
+        self._messages = aligned(code.edges, 1, np.float32)
+        self._scratch = aligned(
+            (int(np.diff(code.row_starts).max()) + 1) * code.lift, 0, np.float32
+        )
         self.doubt: list[float] = []
         self.converged = False
         self.weigh(ratios)
@@ -136,13 +122,6 @@ class Decoding:
     def result(self) -> Decoded:
         ratios = self.ratios()
         return Decoded(self.converged, len(self.doubt), (ratios < 1).view(np.uint8), ratios)
-
-
-def _aligned(size: int, value: float) -> Floats:
-    """A filled array that starts on a cache line."""
-    spare = np.full(size + WIDTH, value, dtype=np.float32)
-    start = -spare.ctypes.data // spare.itemsize % WIDTH
-    return spare[start : start + size]
 
 
 @kernel()

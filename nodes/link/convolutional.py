@@ -24,6 +24,7 @@ _OUTPUTS = np.array(
     [[(register & taps).bit_count() & 1 for taps in (0o171, 0o133)] for register in range(128)],
     np.uint8,
 )
+_FIRST_SIGNS, _SECOND_SIGNS = np.ascontiguousarray(_OUTPUTS[:_STATES:2].T, np.float32) * 2 - 1
 
 Bits = NDArray[np.uint8]
 
@@ -61,19 +62,22 @@ def decode_word(ratios: NDArray[np.float32], order: NDArray[np.intp], mask: Bits
     for i in range(order.size):
         code[order[i]] *= 1 / np.float64(ratios[i]) if mask[i] else ratios[i]
 
-    costs = np.empty((_STEPS + 1, _STATES))
-    choices = np.empty((_STEPS, _STATES), np.uint8)
-    for state in range(_STATES):
-        costs[0, state] = math.inf if state else 0
+    costs = np.full((_STEPS + 1, _STATES), np.inf, np.float32)
+    costs[0, 0] = 0
+    choices = np.empty((_STEPS, _STATES), np.int32)
     for step in range(_STEPS):
-        first, second = math.log(code[2 * step]), math.log(code[2 * step + 1])
-        for state in range(_STATES):
-            # Both generators tap the oldest bit, so the two ways in have opposite outputs.
-            cost = first * _OUTPUTS[2 * state, 0] + second * _OUTPUTS[2 * state, 1]
-            even = costs[step, 2 * state % _STATES] + cost
-            odd = costs[step, 2 * state % _STATES + 1] + first + second - cost
-            choices[step, state] = odd < even
-            costs[step + 1, state] = min(even, odd)
+        first, second = (
+            np.float32(math.log(code[2 * step])),
+            np.float32(math.log(code[2 * step + 1])),
+        )
+        for low in range(_STATES // 2):
+            # Both generators tap the oldest bit and the newest, so either one inverts the outputs.
+            cost = first * _FIRST_SIGNS[low] + second * _SECOND_SIGNS[low]
+            even, odd, high = costs[step, 2 * low], costs[step, 2 * low + 1], low + _STATES // 2
+            choices[step, low] = odd - cost < even + cost
+            choices[step, high] = odd + cost < even - cost
+            costs[step + 1, low] = min(even + cost, odd - cost)
+            costs[step + 1, high] = min(even - cost, odd + cost)
 
     state = word = check = 0
     for step in range(_STEPS - 1, -1, -1):

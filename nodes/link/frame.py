@@ -1,5 +1,6 @@
 """One frame: payload, CRC-32, systematic LDPC code, interleaver and scrambler."""
 
+import functools
 import zlib
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from nodes.ldpc.code import Code
 from nodes.ldpc.decoder import Decoder, Decoding
+from nodes.ldpc.quick import Llrs, QuickDecoder, quantise
 from nodes.link.modulation import Bits, Floats
 from nodes.link.whitening import interleaver, scrambler
 from nodes.runtime.jit import kernel
@@ -24,9 +26,15 @@ class FrameCodec:
 
     def __init__(self, code: Code) -> None:
         self._code = code
-        self._decoder = Decoder(code)
-        self._order = interleaver("fadekey frame interleaver", FRAME_CODE_BITS)
+        self._order = interleaver("fadekey frame interleaver", FRAME_CODE_BITS).astype(np.uint16)
         self._mask = scrambler("fadekey frame scrambler", FRAME_CODE_BITS)
+        self._places = np.empty_like(self._order)  # where each bit of the word is sent
+        self._places[self._order] = np.arange(FRAME_CODE_BITS)
+        self._signs = 1 - 2 * self._mask.view(np.int8)
+
+    @functools.cached_property
+    def _decoders(self) -> tuple[QuickDecoder, Decoder]:
+        return QuickDecoder(self._code), Decoder(self._code)
 
     def encode(self, payload: bytes) -> Bits:
         """The frame's bits in the order in which they are sent; uint8[FRAME_CODE_BITS]."""
@@ -37,11 +45,11 @@ class FrameCodec:
         sums = self._code.syndrome(word).reshape(-1, self._code.lift)
         parity = word[MESSAGE_BITS:].reshape(sums.shape)
         # In the sum of all rows, every parity column but the first cancels.
-        parity[0] = np.bitwise_xor.reduce(sums)
-        sums[0] ^= np.roll(parity[0], -1)
+        parity[0] = np.bitwise_xor.reduce(sums.view(np.uint64)).view(np.uint8)
+        sums[0] ^= np.concatenate([parity[0, 1:], parity[0, :1]])
         sums[len(sums) // 2] ^= parity[0]
         parity[1:] = np.bitwise_xor.accumulate(sums[:-1].view(np.uint64)).view(np.uint8)
-        return word.take(self._order) ^ self._mask
+        return _gather(word.view(np.int8), self._order).view(np.uint8) ^ self._mask
 
     def decode(self, ratios: Floats) -> bytes | None:
         """The payload, from P(0)/P(1) of each bit as sent (1 if erased); None if that fails."""
@@ -49,30 +57,36 @@ class FrameCodec:
             raise ValueError(f"a frame has {FRAME_CODE_BITS} bits, not shape {ratios.shape}")
         if np.count_nonzero(ratios != 1) < MESSAGE_BITS:
             return None
-        ratios = _unscramble(ratios, self._order, self._mask)
-        if (payload := _checked_payload(ratios)) is not None:
-            return payload
-        decoding = Decoding(self._decoder, ratios)
+        llrs = _gather(quantise(ratios) * self._signs, self._places)
+        return (
+            _checked_payload(llrs < 0)
+            or _checked_payload(self._decoders[0].decode(llrs).bits)
+            or self._decode_exactly(ratios)
+        )
+
+    def _decode_exactly(self, ratios: Floats) -> bytes | None:
+        with np.errstate(divide="ignore", over="ignore"):
+            ratios = np.where(self._mask, 1 / ratios, ratios)[self._places]
+        decoding = Decoding(self._decoders[1], ratios)
         least_doubt = 1.0
         for _ in range(_MAX_SWEEPS // _PATIENCE_SWEEPS):
             if decoding.iterate(_PATIENCE_SWEEPS) or min(decoding.doubt) > 0.999 * least_doubt:
                 break
             least_doubt = min(decoding.doubt)
         # The CRC has the last word: errors that are left among the parity bits do no harm.
-        return _checked_payload(decoding.ratios())
+        return _checked_payload(decoding.ratios() < 1)
 
 
-def _checked_payload(ratios: Floats) -> bytes | None:
-    message = np.packbits(ratios[:MESSAGE_BITS] < 1).tobytes()
+def _checked_payload(word: NDArray[np.uint8 | np.bool_]) -> bytes | None:
+    message = np.packbits(word[:MESSAGE_BITS]).tobytes()
     payload, check = message[:FRAME_BYTES], message[FRAME_BYTES:]
     return payload if zlib.crc32(payload) == int.from_bytes(check) else None
 
 
 @kernel()
-def _unscramble(ratios: Floats, order: NDArray[np.intp], mask: Bits) -> Floats:
-    plain, word = np.empty(order.size, np.float32), np.empty(order.size, np.float32)
-    for i in range(order.size):
-        plain[i] = np.float32(1) / ratios[i] if mask[i] else ratios[i]
-    for i in range(order.size):
-        word[np.uint64(order[i])] = plain[i]
-    return word
+def _gather(values: Llrs, places: NDArray[np.uint16]) -> Llrs:
+    """values[places], without numpy's check of each place."""
+    gathered = np.empty(len(places), np.int8)
+    for i in range(len(places)):
+        gathered[i] = values[places[i]]
+    return gathered

@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from nodes.ldpc.lanes import WIDTH, load, splat, store
 from nodes.runtime.jit import kernel
 
 DENSE_GROUP = 32
@@ -44,11 +45,15 @@ def pam_points(width: int) -> NDArray[np.float64]:
     return points / np.sqrt(2 * np.mean(points**2))
 
 
-@lru_cache(maxsize=1024)
-def _points_by_label(width: int, loading: int) -> Floats:
-    index = np.arange(1 << width)
-    points = pam_points(width) * math.sqrt(dense_power(width, loading))
-    return points[np.argsort(index ^ index >> 1)].astype(np.float32)
+@lru_cache(maxsize=512)
+def _points_by_label(loading: int) -> Floats:
+    """The points of the narrow real symbols, then those of the wide ones."""
+    parts = []
+    for width in _widths(loading):
+        index = np.arange(1 << width)
+        points = pam_points(width) * math.sqrt(dense_power(width, loading))
+        parts.append(points[np.argsort(index ^ index >> 1)])
+    return np.concatenate(parts).astype(np.float32)
 
 
 def dense_power(width: int, loading: int) -> float:
@@ -69,8 +74,7 @@ def spread_bits(loading: int, symbols: int) -> int:
 def map_dense(bits: Bits, loading: int, symbols: int) -> Samples:
     """Real symbol k is labelled by bits ⌊k·loading/32⌋ up to ⌊(k + 1)·loading/32⌋."""
     _check_count(bits, dense_bits(loading, symbols))
-    narrow, wide = (_points_by_label(width, loading) for width in _widths(loading))
-    return _map_dense(bits, loading, narrow, wide, 2 * symbols).view(np.complex64)
+    return _map_dense(bits, loading, _points_by_label(loading), symbols)
 
 
 def map_spread(bits: Bits, loading: int, symbols: int) -> Samples:
@@ -81,8 +85,9 @@ def map_spread(bits: Bits, loading: int, symbols: int) -> Samples:
 
 def demap_dense(samples: Samples, loading: int, noise_variance: float) -> Floats:
     """The ratio of each bit of `map_dense`, the other bits of its symbol being unknown."""
-    variance = usable_variance(noise_variance)
-    narrow, wide = (_scaled_table(width, loading, variance) for width in _widths(loading))
+    variance, (few, many) = usable_variance(noise_variance), _widths(loading)
+    narrow = _scaled_table(few, loading, variance)
+    wide = narrow if few == many else _scaled_table(many, loading, variance)
     return _demap_dense(real_symbols(samples), loading, *narrow, *wide)
 
 
@@ -93,7 +98,7 @@ def demap_spread(samples: Samples, loading: int, noise_variance: float) -> Float
 
 def real_symbols(samples: Samples) -> Floats:
     """complex64[n] as float32[2n], in the one array type that the kernels are compiled for."""
-    if samples.dtype != np.complex64 or not (samples.flags.carray and samples.flags.writeable):
+    if samples.dtype != np.complex64 or not samples.flags.carray:
         with np.errstate(over="ignore", invalid="ignore"):
             samples = samples.astype(np.complex64, order="C")
     return samples.view(np.float32)
@@ -123,12 +128,16 @@ def _scaled_table(width: int, loading: int, noise_variance: float) -> tuple[Floa
 
 @lru_cache(maxsize=256)
 def _ratio_table(width: int, noise_half_db: int) -> tuple[Floats, float]:
-    """float32[cells, width] of ratios, for equal cells from −reach to reach, and that reach."""
+    """`width` ratios for each of equal cells from −reach to reach, and that reach.
+
+    Ones follow, so that a whole vector can be loaded from any cell.
+    """
     points = pam_points(width)
     deviation = math.sqrt(10 ** (noise_half_db / 20) / 2)
     reach = float(points[-1]) + 6 * deviation
     cells = 2 * min(math.ceil(8 * reach / deviation), max(512, 4 * points.size))
-    return _tabulate(points, width, deviation, reach, cells), reach
+    table = _tabulate(points, width, deviation, reach, cells)
+    return np.concatenate([table.ravel(), np.ones(WIDTH, np.float32)]), reach
 
 
 @kernel()
@@ -161,16 +170,16 @@ def _tabulate(
 
 
 @kernel()
-def _map_dense(bits: Bits, loading: int, narrow: Floats, wide: Floats, count: int) -> Floats:
-    reals = np.empty(count, np.float32)
-    start = 0
-    for k in range(count):
+def _map_dense(bits: Bits, loading: int, points: Floats, symbols: int) -> Samples:
+    samples = np.empty(symbols, np.complex64)
+    reals, few, start = samples.view(np.float32), loading // DENSE_GROUP, 0
+    for k in range(len(reals)):
         end, label = (k + 1) * loading // DENSE_GROUP, 0
         for j in range(start, end):
             label = 2 * label + (bits[np.uint64(j)] & 1)
-        reals[k] = narrow[label] if end - start == loading // DENSE_GROUP else wide[label]
+        reals[k] = points[np.uint64(label + (end - start - few << few))]
         start = end
-    return reals
+    return samples
 
 
 @kernel()
@@ -197,24 +206,24 @@ def _demap_dense(
     wide: Floats,
     wide_reach: float,
 ) -> Floats:
-    ratios = np.empty(reals.size * loading // DENSE_GROUP, np.float32)
-    narrow_scale, wide_scale = len(narrow) / (2 * narrow_reach), len(wide) / (2 * wide_reach)
+    """Each symbol stores a whole vector, and the next overwrites what was too much."""
+    ratios = np.empty(reals.size * loading // DENSE_GROUP + WIDTH, np.float32)
+    few, many = loading // DENSE_GROUP, -(-loading // DENSE_GROUP)
+    narrow_cells, wide_cells = (len(narrow) - WIDTH) // few, (len(wide) - WIDTH) // many
+    narrow_scale, wide_scale = narrow_cells / (2 * narrow_reach), wide_cells / (2 * wide_reach)
     start = 0
     for k in range(reals.size):
-        y, width = reals[k], (k + 1) * loading // DENSE_GROUP - start
+        y, end = reals[k], (k + 1) * loading // DENSE_GROUP
         if not abs(y) <= MAX_SAMPLE:
-            for bit in range(width):
-                ratios[start + bit] = 1
-        elif width == narrow.shape[1]:
-            cell = np.uint64(min(max(int((y + narrow_reach) * narrow_scale), 0), len(narrow) - 1))
-            for bit in range(width):
-                ratios[np.uint64(start + bit)] = narrow[cell, bit]
+            store(ratios, start, splat(1))
+        elif end - start == few:
+            cell = min(max(int((y + narrow_reach) * narrow_scale), 0), narrow_cells - 1)
+            store(ratios, start, load(narrow, cell * few))
         else:
-            cell = np.uint64(min(max(int((y + wide_reach) * wide_scale), 0), len(wide) - 1))
-            for bit in range(width):
-                ratios[np.uint64(start + bit)] = wide[cell, bit]
-        start += width
-    return ratios
+            cell = min(max(int((y + wide_reach) * wide_scale), 0), wide_cells - 1)
+            store(ratios, start, load(wide, cell * many))
+        start = end
+    return ratios[:start]
 
 
 @kernel()

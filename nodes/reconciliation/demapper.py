@@ -8,6 +8,7 @@ y/(d·(1 + 2λσ²)) + (M − 1)/2. The codes see only its four masses P(j mod 4
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,9 @@ from numpy.typing import NDArray
 from nodes.randomness.shaping import Constellation
 from nodes.runtime.jit import kernel
 
+Bits = NDArray[np.uint8]
 Floats = NDArray[np.float32]
+f32 = np.float32  # a kernel's loop fills its vectors only if every number in it has 32 bits
 
 _WIDE = 0.4  # for smaller w, two Fourier terms give the masses better than nine points do
 _MASS_FLOOR = 1e-9  # lets the codes overrule an outlier
@@ -44,29 +47,33 @@ class Posterior:
     """What the samples say about a block. `masses`, float32[4, n], is ∝ P(j mod 4 | y)."""
 
     def __init__(self, stretches: Sequence[Stretch]) -> None:
-        lengths = [len(stretch.samples) for stretch in stretches]
-        self.sizes = np.repeat(np.array([s.constellation.size for s in stretches], "u2"), lengths)
-        self._bells = np.empty((2, len(self.sizes)), dtype=np.float32)  # u and w
+        self._centres = np.concatenate([each.samples for each in stretches], dtype=np.float32)
+        self._sharpness = np.empty_like(self._centres)
+        self.sizes = np.empty(len(self._centres), dtype=np.uint16)
         self.masses = np.empty((4, len(self.sizes)), dtype=np.float32)
-        start = 0
-        for stretch in stretches:
-            shape = stretch.constellation
-            variance = min(max(float(stretch.noise_variance), 1e-30), 1e30)
-            _demap(
-                np.require(stretch.samples, np.float32, ["C", "W"]),
-                1 / (shape.spacing * (1 + 2 * shape.decay * variance)),
-                shape.spacing**2 * (shape.decay + 0.5 / variance),
-                shape.spacing**2 * shape.decay,
-                shape.size,
-                start,
-                self._bells,
-                self.masses,
-            )
-            start += len(stretch.samples)
+        links = [
+            (len(each.samples), shape.size, shape.spacing, shape.decay, each.noise_variance)
+            for each in stretches
+            for shape in [each.constellation]
+        ]
+        _demap(np.array(links, np.float64), self._centres, self._sharpness, self.sizes, self.masses)
+
+    def level1_ratios(self, level0_bits: Bits) -> Floats:
+        """P(0)/P(1) of bit 1 of each index, if bit 0 is this."""
+        return _level1_ratios(self.masses, level0_bits)
+
+    def nearest_indices(self, low_bits: Sequence[Bits] = ()) -> NDArray[np.uint16]:
+        """The likeliest index of each symbol among those with these lowest bits, bit 0 first."""
+        residues = np.zeros(len(self.sizes), np.uint8)
+        for level, bits in enumerate(low_bits):
+            residues += bits * np.uint8(1 << level)
+        return _nearest_indices(self._centres, self.sizes, residues, len(low_bits))
 
     def best_indices(self, level0: Floats, level1: Floats) -> NDArray[np.uint16]:
         """The likeliest index of each symbol, given the codes' extrinsic ratios for both levels."""
-        return _best_indices(self.masses, self._bells, self.sizes, level0, level1)
+        return _best_indices(
+            self.masses, self._centres, self._sharpness, self.sizes, level0, level1
+        )
 
 
 def level_ratios(masses: Floats, level: int, other: Floats | None = None) -> Floats:
@@ -79,69 +86,144 @@ def level_ratios(masses: Floats, level: int, other: Floats | None = None) -> Flo
     (array([3.], dtype=float32), array([4.], dtype=float32))
     """
     neither, only_this, only_other, both = (masses[c] for c in (0, 1 + level, 2 - level, 3))
-    weight = np.float32(1) if other is None else other
-    return (neither * weight + only_other) / (only_this * weight + both)
+    if other is not None:
+        neither, only_this = neither * other, only_this * other
+    return (neither + only_other) / (only_this + both)
 
 
 @kernel()
 def _demap(
-    samples: Floats,
-    scale: float,
-    sharpness: float,
-    prior_sharpness: float,
-    size: int,
-    start: int,
-    bells: Floats,
+    links: NDArray[np.float64],
+    centres: Floats,
+    sharpness: Floats,
+    sizes: NDArray[np.uint16],
     masses: Floats,
 ) -> None:
-    seen, erased = _constants(sharpness), _constants(prior_sharpness)
-    for i in range(len(samples)):
-        finite = math.isfinite(samples[i])
-        w, bend, first = seen if finite else erased
-        centre = min(max((size - 1) / 2 + (scale * samples[i] if finite else 0), -size), 2 * size)
-        nearest = int(min(max(centre + 0.5, 0), size - 1))
-        offset = centre - nearest
-        if w < _WIDE:  # Poisson summation; the constellation's ends carry no weight
-            angle = np.float32(math.pi / 2 * offset)
-            cosine, sine = math.cos(angle), math.sin(angle)
-            second = first**4 * (cosine**2 - sine**2)
-            same, far = 0.5 + second + first * cosine, 0.5 + second - first * cosine
-            above, below = 0.5 - second + first * sine, 0.5 - second - first * sine
-        else:
-            up = _tail(w * (2 * offset - 1), bend, size - 1 - nearest)
-            down = _tail(w * (-2 * offset - 1), bend, nearest)
-            same, far = 1 + up[3] + down[3], up[1] + down[1]
-            above, below = up[0] + down[2], up[2] + down[0]
-        bells[0, start + i], bells[1, start + i] = centre, min(w, 1)
-        masses[nearest & 3, start + i] = same
-        masses[(nearest + 1) & 3, start + i] = above + _MASS_FLOOR
-        masses[(nearest + 2) & 3, start + i] = far + _MASS_FLOOR
-        masses[(nearest + 3) & 3, start + i] = below + _MASS_FLOOR
+    """`centres` comes holding the samples. `links` has a row for each stretch."""
+    end = 0
+    for link in range(len(links)):
+        start, end, size = end, end + int(links[link, 0]), int(links[link, 1])
+        spacing, decay = links[link, 2], links[link, 3]
+        variance = min(max(links[link, 4], 1e-30), 1e30)
+        scale, middle = f32(1 / (spacing * (1 + 2 * decay * variance))), f32((size - 1) / 2)
+        w, erased_w = spacing**2 * (decay + 0.5 / variance), spacing**2 * decay
+        own, own_sharpness, own_sizes = centres[start:end], sharpness[start:end], sizes[start:end]
+        erasures = 0
+        for i in range(len(own)):
+            finite = abs(own[i]) < f32(np.inf)
+            centre = middle + scale * own[i] if finite else middle
+            own[i] = min(max(centre, f32(-size)), f32(2 * size))
+            own_sharpness[i], own_sizes[i] = f32(min(w, 1)) if finite else f32(-1), size
+            erasures += not finite
+        _fill_masses(centres, w, size, masses, start, end)
+        for i in range(start, end if erasures else start):
+            if sharpness[i] < 0:
+                sharpness[i] = min(erased_w, 1)
+                _fill_masses(centres, erased_w, size, masses, i, i + 1)
 
 
 @kernel()
-def _constants(w: float) -> tuple[float, float, float]:
-    """w, the factor by which each step away from the centre is steeper, the first Fourier term."""
-    return w, math.exp(-min(2 * w, _MAX_EXPONENT)), math.exp(-(math.pi**2) / (16 * w))
+def _fill_masses(
+    centres: Floats, w: float, size: int, masses: Floats, start: int, end: int
+) -> None:
+    own = centres[start:end]
+    rows = masses[0, start:end], masses[1, start:end], masses[2, start:end], masses[3, start:end]
+    if w < _WIDE:  # Poisson summation; the constellation's ends carry no weight
+        first = f32(math.exp(-(math.pi**2) / (16 * w)))
+        for i in range(len(own)):
+            nearest = np.rint(own[i])
+            angle = f32(math.pi / 2) * (own[i] - nearest)  # within ±π/4
+            square = angle * angle
+            cosine = f32(1) - square * (f32(1 / 2) - square * (f32(1 / 24) - square * f32(1 / 720)))
+            sine = angle * (f32(1) - square * (f32(1 / 6) - square * f32(1 / 120)))
+            second = first * first * first * first * (cosine * cosine - sine * sine)
+            even, odd, cosine, sine = (
+                f32(0.5) + second,
+                f32(0.5) - second,
+                first * cosine,
+                first * sine,
+            )
+            rows[0][i], rows[1][i], rows[2][i], rows[3][i] = _by_residue(
+                nearest, even + cosine, odd + sine, even - cosine, odd - sine
+            )
+        return
+    bend, steepness, last = f32(math.exp(-min(2 * w, _MAX_EXPONENT))), f32(w), f32(size - 1)
+    for i in range(len(own)):
+        nearest = min(max(np.rint(own[i]), f32(0)), last)
+        slope = f32(2) * (own[i] - nearest)
+        up = _tail(steepness * (slope - f32(1)), bend, last - nearest)
+        down = _tail(steepness * (-slope - f32(1)), bend, nearest)
+        rows[0][i], rows[1][i], rows[2][i], rows[3][i] = _by_residue(
+            nearest, f32(1) + up[3] + down[3], up[0] + down[2], up[1] + down[1], up[2] + down[0]
+        )
+
+
+@kernel(inline="always")
+def _by_residue(nearest: Any, same: Any, above: Any, far: Any, below: Any) -> tuple[Any, ...]:
+    """The masses of the nearest point's residue and of the three after it, from residue 0 on."""
+    index, floor = np.int32(nearest), f32(_MASS_FLOOR)
+    odd, high = index & 1 != 0, index & 2 != 0
+    a, b = (below if odd else same) + floor, (same if odd else above) + floor
+    c, d = (above if odd else far) + floor, (far if odd else below) + floor
+    return c if high else a, d if high else b, a if high else c, b if high else d
+
+
+@kernel(inline="always")
+def _tail(exponent: Any, bend: Any, room: Any) -> tuple[Any, ...]:
+    """The weights of the four next points on one side, of which `room` exist. Each step away from
+    the centre is steeper than the last by the factor `bend`."""
+    step = _exp(min(max(exponent, f32(-_MAX_EXPONENT)), f32(0)))
+    one = step if room > 0 else f32(0)
+    two = one * (step * bend) if room > 1 else f32(0)
+    three = two * (step * bend * bend) if room > 2 else f32(0)
+    return one, two, three, three * (step * bend * bend * bend) if room > 3 else f32(0)
+
+
+@kernel(inline="always")
+def _exp(x: Any) -> Any:
+    """e^x to five digits, for |x| < 80. Unlike the C library's, it works on whole vectors."""
+    octaves = np.rint(x * f32(1 / math.log(2)))
+    rest = x - octaves * f32(math.log(2))
+    series = f32(1 / 6) + rest * (f32(1 / 24) + rest * f32(1 / 120))
+    series = f32(1) + rest * (f32(1) + rest * (f32(1 / 2) + rest * series))
+    return series * np.int32(np.int32(octaves) + 127 << 23).view(np.float32)
 
 
 @kernel()
-def _tail(exponent: float, bend: float, room: int) -> tuple[float, float, float, float]:
-    """The weights of the four next points on one side, of which `room` exist."""
-    step = np.float64(math.exp(np.float32(min(max(exponent, -_MAX_EXPONENT), 0))))
-    one = step * (room > 0)
-    two = one * step * bend * (room > 1)
-    three = two * step * bend**2 * (room > 2)
-    return one, two, three, three * step * bend**3 * (room > 3)
+def _level1_ratios(masses: Floats, level0_bits: Bits) -> Floats:
+    ratios = np.empty(len(level0_bits), np.float32)
+    for i in range(len(ratios)):
+        zero, one, two, three = masses[0, i], masses[1, i], masses[2, i], masses[3, i]
+        ratios[i] = (one if level0_bits[i] else zero) / (three if level0_bits[i] else two)
+    return ratios
+
+
+@kernel()
+def _nearest_indices(
+    centres: Floats, sizes: NDArray[np.uint16], residues: Bits, known_bits: int
+) -> NDArray[np.uint16]:
+    indices = np.empty(len(sizes), dtype=np.uint16)
+    step, inverse = f32(1 << known_bits), f32(1 / (1 << known_bits))
+    for i in range(len(sizes)):
+        residue = f32(residues[i])
+        most = np.floor((f32(sizes[i]) - f32(1) - residue) * inverse)
+        steps = min(max(np.rint((centres[i] - residue) * inverse), f32(0)), most)
+        indices[i] = np.int32(residue + step * steps)
+    return indices
 
 
 @kernel()
 def _best_indices(
-    masses: Floats, bells: Floats, sizes: NDArray[np.uint16], level0: Floats, level1: Floats
+    masses: Floats,
+    centres: Floats,
+    sharpness: Floats,
+    sizes: NDArray[np.uint16],
+    level0: Floats,
+    level1: Floats,
 ) -> NDArray[np.uint16]:
     indices = np.empty(len(sizes), dtype=np.uint16)
     for i in range(len(sizes)):
-        centre, w = bells[0, i], bells[1, i]
+        centre, w = centres[i], sharpness[i]
         best_score, best = -1.0, 0
         for residue in range(4):
             quad = math.floor((centre - residue) / 4 + 0.5)

@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.poly1305 import Poly1305
 from numpy.typing import ArrayLike, NDArray
 
 from nodes.ldpc.decoder import MAX_RATIO, Decoder, Decoding
+from nodes.ldpc.quick import QuickDecoder, quantise
 from nodes.reconciliation.code_set import (
     CodeSet,
     level_files,
@@ -20,7 +21,7 @@ from nodes.reconciliation.code_set import (
     set_file,
     shipped_sets,
 )
-from nodes.reconciliation.demapper import Floats, Posterior, Stretch, level_ratios
+from nodes.reconciliation.demapper import Bits, Floats, Posterior, Stretch, level_ratios
 
 TAG_KEY_BYTES = 16
 TAG_BYTES = 16
@@ -32,6 +33,10 @@ MIN_PROGRESS = 2e-5
 """A smaller change in doubt counts as none."""
 HOPELESS_DOUBT = (0.4, 0.49)
 """A level that is left with more doubt than this cannot be rescued by the other."""
+HOPELESS_SHARE = 0.8
+"""No block is decoded whose samples tell less of level 0 than this share of what its code needs."""
+
+Indices = NDArray[np.uint16]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +64,11 @@ class Reconciler:
     def _decoders(self) -> list[Decoder]:
         return [Decoder(code) for code in self.codes.levels]
 
+    @functools.cached_property
+    def _quick_decoders(self) -> list[QuickDecoder]:
+        fit = all(QuickDecoder.fits(code) for code in self.codes.levels)
+        return [QuickDecoder(code) for code in self.codes.levels] if fit else []
+
     def disclose(self, indices: NDArray[np.uint16], tag_key: bytes | None = None) -> bytes:
         """The syndromes of level 0, level 1 and the outer code, the tag key and the tag.
 
@@ -80,8 +90,8 @@ class Reconciler:
     def recover(self, stretches: Sequence[Stretch], hint: bytes) -> Attempt:
         """Decode the block that the stretches make up, in their order.
 
-        A pass decodes level 0, then level 1, each with what the other has learnt, then tries the
-        outer code. Passes go on while they get level 1 further.
+        A hopeless block is only guessed at. Any other gets a quick try, and if that fails, passes
+        of the exact decoder.
         """
         if not isinstance(hint, bytes | bytearray | memoryview):
             raise ValueError(f"a hint must be bytes, not {type(hint).__name__}")
@@ -91,11 +101,35 @@ class Reconciler:
         symbols = sum(len(stretch.samples) for stretch in stretches)
         if symbols != self.block_symbols:
             raise ValueError(f"a {self.name} block has {self.block_symbols} symbols, not {symbols}")
-        *packed, sums, tag_key, _ = (hint[field] for field in self._fields)
-        syndromes = [np.unpackbits(np.frombuffer(field, np.uint8)) for field in packed]
         posterior = Posterior(stretches)
+        ratios = level_ratios(posterior.masses, 0)
+        if _most_information(ratios) < HOPELESS_SHARE * self.codes.levels[0].rate:
+            return Attempt(posterior.nearest_indices(), False, 0)
+        syndromes = [np.unpackbits(np.frombuffer(hint[at], np.uint8)) for at in self._fields[:2]]
+        iterations = 0
+        if self._quick_decoders:
+            guess, iterations = self._try_quickly(posterior, ratios, syndromes)
+            if guess is not None and (found := self._confirm(guess, posterior, hint)) is not None:
+                return Attempt(found, True, iterations)
+        return self._decode_exactly(posterior, syndromes, hint, iterations)
 
-        iterations, doubt_before = 0, HOPELESS_DOUBT[1]
+    def _try_quickly(
+        self, posterior: Posterior, ratios: Floats, syndromes: list[Bits]
+    ) -> tuple[Indices | None, int]:
+        """A guess, unless level 0 is left too far out for the outer code, and the sweeps."""
+        low = self._quick_decoders[0].decode(quantise(ratios), syndromes[0])
+        if low.failing_checks > self.codes.outer.corrections:
+            return None, low.iterations
+        ratios = posterior.level1_ratios(low.bits)
+        high = self._quick_decoders[1].decode(quantise(ratios), syndromes[1])
+        return posterior.nearest_indices([low.bits, high.bits]), low.iterations + high.iterations
+
+    def _decode_exactly(
+        self, posterior: Posterior, syndromes: list[Bits], hint: bytes, iterations: int
+    ) -> Attempt:
+        """A pass decodes level 0, then level 1, each with what the other has learnt, then tries the
+        outer code. Passes go on while they get level 1 further."""
+        doubt_before = HOPELESS_DOUBT[1]
         from_level1 = None
         for _ in range(MAX_PASSES):
             ratios = level_ratios(posterior.masses, 0, from_level1)
@@ -110,17 +144,28 @@ class Reconciler:
             guess = posterior.best_indices(from_level0, from_level1)
             if doubt > HOPELESS_DOUBT[1]:
                 break
-            mended = self.codes.outer.mend(guess, self.codes.outer.unpack(sums))
-            if (
-                mended is not None
-                and (mended < posterior.sizes).all()
-                and self.disclose(mended, tag_key) == hint
-            ):
-                return Attempt(mended, True, iterations)
+            if (found := self._confirm(guess, posterior, hint)) is not None:
+                return Attempt(found, True, iterations)
             if doubt > doubt_before - MIN_PROGRESS:
                 break
             doubt_before = doubt
         return Attempt(guess, False, iterations)
+
+    def _confirm(self, guess: Indices, posterior: Posterior, hint: bytes) -> Indices | None:
+        """The guess, mended by the outer code if need be, if that gives the whole hint."""
+        sums, tag_key = (hint[at] for at in self._fields[2:4])
+        if self.disclose(guess, tag_key) == hint:
+            return guess
+        mended = self.codes.outer.mend(guess, self.codes.outer.unpack(sums))
+        if mended is None or (mended >= posterior.sizes).any():
+            return None
+        return mended if self.disclose(mended, tag_key) == hint else None
+
+
+def _most_information(ratios: Floats) -> float:
+    """A bound on what the samples tell of a bit, in bits: 1 − h(p) ≤ (1 − 2p)²."""
+    bias = (ratios - 1) / (ratios + 1)
+    return float(np.square(bias, out=bias).mean())
 
 
 def _decode_level(

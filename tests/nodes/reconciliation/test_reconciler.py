@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from emulator.design.measurement import measure, random_block
-from nodes.reconciliation import reconciler_for, scheme_for
+from nodes.ldpc.quick import Guess, QuickDecoder
+from nodes.reconciliation import Reconciler, reconciler_for, scheme_for
 
 
 def send(scheme, seed=1):
@@ -79,9 +80,26 @@ def test_the_tag_rejects_a_block_that_has_every_syndrome():
 
 def test_a_second_pass_rescues_blocks_that_one_pass_loses(monkeypatch):
     """This seed's block meets level 0's error floor."""
-    assert measure(0, 1, seed=190).failures == 0
+    monkeypatch.setattr(QuickDecoder, "fits", lambda code: False)
+    exact = Reconciler(reconciler_for("long").codes)
+    indices, stretches = random_block(204_800, [0], np.random.default_rng([190, 0]), 0.02)
+    assert exact.recover(stretches, exact.disclose(indices)).confirmed
     monkeypatch.setattr("nodes.reconciliation.reconciler.MAX_PASSES", 1)
-    assert measure(0, 1, seed=190).failures == 1
+    assert not exact.recover(stretches, exact.disclose(indices)).confirmed
+
+
+def test_the_quick_try_alone_reconciles_an_ordinary_block(monkeypatch):
+    monkeypatch.delattr(Reconciler, "_decode_exactly")
+    result = measure((0, 11, 45), 2)
+    assert (result.failures, result.wrong_accepts) == (0, 0)
+
+
+@pytest.mark.parametrize("failing_checks", [0, 1000])
+def test_the_exact_decoder_takes_over_from_a_wrong_quick_try(monkeypatch, failing_checks):
+    wrong = Guess(np.zeros(204_800, np.uint8), failing_checks, 1)
+    monkeypatch.setattr(QuickDecoder, "decode", lambda *_: wrong)
+    result = measure(13, 1)
+    assert (result.failures, result.wrong_accepts) == (0, 0)
 
 
 @pytest.mark.parametrize("handicap_db", [3, 10, 40])
@@ -90,7 +108,7 @@ def test_a_hopeless_block_is_given_up_early_with_a_fair_guess(handicap_db):
     indices, stretches = random_block(204_800, [20], np.random.default_rng(3), handicap_db)
     attempt = reconciler.recover(stretches, reconciler.disclose(indices))
     assert not attempt.confirmed
-    assert attempt.iterations <= 8
+    assert attempt.iterations == 0
     shape, stretch = stretches[0].constellation, stretches[0]
     estimate = stretch.samples / (1 + stretch.noise_variance)
     nearest = np.abs(estimate[:, None] - shape.points).argmin(axis=1)
