@@ -3,16 +3,23 @@
 import io
 from dataclasses import replace
 
+import numpy as np
+
 from channel.config import ChannelConfig
 from emulator.launch.loopback import run_in_memory
-from nodes.ldpc.code import load_code, shipped_codes
+from nodes.link.pipe import frame_codec
 from nodes.public.erasure import SymbolSource
+from nodes.randomness.shaping import constellation_at
+from nodes.reconciliation import Stretch, reconciler_for
+from nodes.reconciliation.code_set import shipped_sets
+from nodes.reconciliation.demapper import Posterior
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel
 
 
 def load_tables() -> None:
-    for name in shipped_codes():
-        load_code(name)
+    frame_codec()
+    for name in shipped_sets():
+        reconciler_for(name).prepare()
 
 
 def exercise_kernels() -> None:
@@ -32,3 +39,5 @@ def exercise_kernels() -> None:
     parts |= {"channel": channel, "alice": embedded, "bob": BobConfig(seed="agreed")}
     run_in_memory(parts, io.BytesIO(bytes(12_000)))
     SymbolSource(b"warm-up").symbols(1, 1)  # repair symbols take the same kernels as recovery
+    stretch = Stretch(constellation_at(0), np.zeros(1, np.float32), 1.0)
+    Posterior([stretch]).level1_ratios(np.zeros(1, np.uint8))  # the short codes have no use for it

@@ -19,13 +19,8 @@ def block_bits(indices: NDArray[np.uint16], spans: Iterable[tuple[int, int]]) ->
 
     `spans` gives (level, symbols) for each slot's part of the block.
     """
-    parts, start = [], 0
-    for level, symbols in spans:
-        parts.append(
-            label_bits(indices[start : start + symbols], constellation_at(level).label_bits)
-        )
-        start += symbols
-    return np.concatenate(parts)
+    runs = [(constellation_at(level).label_bits, symbols) for level, symbols in spans]
+    return label_bits(indices, *zip(*runs, strict=True))
 
 
 class BlockHasher:

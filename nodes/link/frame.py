@@ -1,6 +1,5 @@
 """One frame: payload, CRC-32, systematic LDPC code, interleaver and scrambler."""
 
-import functools
 import zlib
 
 import numpy as np
@@ -31,10 +30,7 @@ class FrameCodec:
         self._places = np.empty_like(self._order)  # where each bit of the word is sent
         self._places[self._order] = np.arange(FRAME_CODE_BITS)
         self._signs = 1 - 2 * self._mask.view(np.int8)
-
-    @functools.cached_property
-    def _decoders(self) -> tuple[QuickDecoder, Decoder]:
-        return QuickDecoder(self._code), Decoder(self._code)
+        self._quick_decoder, self._decoder = QuickDecoder(code), Decoder(code)
 
     def encode(self, payload: bytes) -> Bits:
         """The frame's bits in the order in which they are sent; uint8[FRAME_CODE_BITS]."""
@@ -60,14 +56,14 @@ class FrameCodec:
         llrs = _gather(quantise(ratios) * self._signs, self._places)
         return (
             _checked_payload(llrs < 0)
-            or _checked_payload(self._decoders[0].decode(llrs).bits)
+            or _checked_payload(self._quick_decoder.decode(llrs).bits)
             or self._decode_exactly(ratios)
         )
 
     def _decode_exactly(self, ratios: Floats) -> bytes | None:
         with np.errstate(divide="ignore", over="ignore"):
             ratios = np.where(self._mask, 1 / ratios, ratios)[self._places]
-        decoding = Decoding(self._decoders[1], ratios)
+        decoding = Decoding(self._decoder, ratios)
         least_doubt = 1.0
         for _ in range(_MAX_SWEEPS // _PATIENCE_SWEEPS):
             if decoding.iterate(_PATIENCE_SWEEPS) or min(decoding.doubt) > 0.999 * least_doubt:

@@ -15,7 +15,7 @@ from nodes.link.modulation import Bits, Samples
 
 
 @cache
-def _codec() -> FrameCodec:
+def frame_codec() -> FrameCodec:
     return FrameCodec(load_code("public"))
 
 
@@ -35,7 +35,7 @@ class FrameSender:
 
     def push(self, payload: bytes) -> None:
         """Queue a frame of FRAME_BYTES."""
-        self._waiting.append(_codec().encode(payload))
+        self._waiting.append(frame_codec().encode(payload))
         self.backlog_code_bits += FRAME_CODE_BITS
 
     def slot(self, snr: float, slot_symbols: int) -> Samples:
@@ -102,7 +102,7 @@ class FrameReceiver:
         return frames
 
     def _finish(self, number: int) -> tuple[int, bytes | None]:
-        payload = _codec().decode(self._ratios)
+        payload = frame_codec().decode(self._ratios)
         self._number = None
         self._ratios.fill(1)
         return number, payload

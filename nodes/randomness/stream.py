@@ -102,7 +102,9 @@ class SamplePool:
     def add(self, start: int, level: int, equalised: Samples, noise_variance: float) -> bool:
         """False, with nothing kept, if these positions were heard before."""
         heard = Heard(start, level, equalised.view(np.float32) * math.sqrt(2), noise_variance)
-        place = bisect.bisect_right(self._heard, start, key=lambda each: each.end)
+        place = len(self._heard)
+        if place and start < self._heard[-1].end:
+            place = self._place(start)
         if start < self._floor or (
             place < len(self._heard) and self._heard[place].start < heard.end
         ):
@@ -116,8 +118,18 @@ class SamplePool:
     def take(self, start: int, count: int) -> list[Heard] | None:
         """A block's samples, or None if any is missing. All up to its end are then forgotten."""
         end = start + count
-        found = [h.between(start, end) for h in self._heard if h.start < end and h.end > start]
-        self._heard = [each.between(end, each.end) for each in self._heard if each.end > end]
-        self._symbols = sum(len(each.samples) for each in self._heard)
+        first, last = self._place(start), self._place(end)
+        found = self._heard[first:last]
+        self._symbols -= sum(len(each.samples) for each in self._heard[:last])
+        del self._heard[:last]
+        if self._heard and (shared := self._heard[0]).start < end:
+            found.append(shared.between(start, end))
+            self._heard[0] = shared.between(end, shared.end)
+            self._symbols -= end - shared.start
+        found[:1] = [each.between(start, end) for each in found[:1]]
         self._floor = max(self._floor, end)
         return found if sum(len(each.samples) for each in found) == count else None
+
+    def _place(self, position: int) -> int:
+        """How many of the stretches end at this position or before it."""
+        return bisect.bisect_right(self._heard, position, key=lambda each: each.end)

@@ -60,6 +60,10 @@ class Reconciler:
         self.hint_bytes = sum(sizes)
         self._fields = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
+    def prepare(self) -> None:
+        """Lay out now what the first block would otherwise wait for."""
+        _ = self._quick_decoders or self._decoders
+
     @functools.cached_property
     def _decoders(self) -> list[Decoder]:
         return [Decoder(code) for code in self.codes.levels]
