@@ -49,6 +49,10 @@ class Beam:
         """With `factor` times the power."""
         return type(self)(math.sqrt(factor) * self.weights, factor * self.noise_power)
 
+    def through(self, gains: Complexes) -> Complexes:
+        """Gains [..., Alice's antenna] as the signal meets them."""
+        return gains[..., 0] if self is PLAIN else gains @ self.weights
+
     def along(self, samples: Complexes) -> Complexes:
         """The signal s in samples [Alice's antenna, symbol]."""
         return (self.weights.conj() / self.signal_power) @ samples

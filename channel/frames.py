@@ -160,7 +160,7 @@ def unpack_samples(data: bytes, symbols: int) -> Samples:
     """A read-only view of exactly `symbols` finite samples."""
     if len(data) != 8 * symbols:
         raise ProtocolError(f"samples take {len(data)} bytes, not {8 * symbols}")
-    if not np.isfinite(np.frombuffer(data, "<f4")).all():
+    if np.count_nonzero(np.isfinite(np.frombuffer(data, "<f4"))) < 2 * symbols:
         raise ProtocolError("samples are not all finite")
     return np.frombuffer(data, "<c8")
 
@@ -180,8 +180,8 @@ def unpack_matrix(data: bytes, rows: int, columns: int) -> NDArray[np.complex128
 
 
 def mean_power(samples: NDArray[np.complexfloating[Any, Any]]) -> float:
-    parts = samples.astype(np.complex128, order="C", copy=False).view(np.float64)
-    return float(np.einsum("i,i", parts, parts)) / len(samples)
+    wide = samples.astype(np.complex128, copy=False)
+    return float(np.vdot(wide, wide).real) / len(samples)
 
 
 def power_limit(symbols: int) -> float:

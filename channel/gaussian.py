@@ -47,29 +47,35 @@ class GaussianStream:
 
     def complex_normals(self, shape: Any, variance: float = 1.0) -> NDArray[np.complex128]:
         """Circular, with half the variance in each part."""
-        values = np.empty(shape, np.complex128)
-        parts, deviation = values.reshape(-1).view(np.float64), math.sqrt(variance / 2)
-        while True:
-            ready = self._block[self._used : self._used + len(parts)]
-            np.multiply(ready, deviation, out=parts[: len(ready)])
-            self._used += len(ready)
-            if len(ready) == len(parts):
-                return values
-            parts = parts[len(ready) :]
-            self._refill()
+        count = math.prod(shape) if np.iterable(shape) else shape
+        return self._normals(2 * count, math.sqrt(variance / 2)).view(complex).reshape(shape)
 
     def received(self, signal: NDArray[np.complex128], variance: float) -> NDArray[np.complex64]:
         """signal + noise, added in binary64 and rounded once."""
-        exact = self.complex_normals(signal.shape, variance)
-        exact += signal
-        parts = exact.view(np.float64).astype("<f4")
-        sizes, near = np.abs(parts), NEAR_ZERO * math.sqrt(variance / 2)
-        if sizes.min() < near:
+        deviation = math.sqrt(variance / 2)
+        exact = self._normals(2 * signal.size, deviation)
+        exact += signal.ravel().view(np.float64)
+        parts = exact.astype("<f4")
+        sizes, near = np.abs(parts), NEAR_ZERO * deviation
+        if sizes[sizes.argmin()] < near:
             # What is left of a cancellation ends in zero bits, which tell the size of the signal.
             # The density is flat here, so a fresh uniform value has the right law.
             close = sizes < near
             parts[close] = self._spare_words(int(close.sum())) * (near * 2.0**-63)
-        return parts.view("<c8")
+        return parts.view("<c8").reshape(signal.shape)
+
+    def _normals(self, count: int, deviation: float) -> NDArray[np.float64]:
+        if self._used + count <= len(self._block):
+            self._used += count
+            return self._block[self._used - count : self._used] * deviation
+        values = rest = np.empty(count)
+        while True:
+            ready = self._block[self._used : self._used + len(rest)]
+            np.multiply(ready, deviation, out=rest[: len(ready)])
+            self._used += len(ready)
+            if not len(rest := rest[len(ready) :]):
+                return values
+            self._refill()
 
     def _allocate(self, size: int) -> None:
         self._buffer, self._layers = bytearray(8 * size + 16), np.empty(size, np.int64)

@@ -102,7 +102,7 @@ class Medium:
         """`sent` is [Alice's antenna, symbol]. Only `samples` depends on it."""
         matrix, several = gains.eve[: self._antennas], len(beam.weights) > 1
         heard = self._eve_noise.received(_through(matrix, sent), self._eve_noise_variance)
-        through_beam, bob_gain = (matrix @ beam.weights).tolist(), complex(gains.bob @ beam.weights)
+        through_beam, bob_gain = beam.through(matrix).tolist(), beam.through(gains.bob).item()
         return [
             Overhear(
                 slot,
@@ -123,7 +123,7 @@ class Medium:
     def alice_at_bob(self, gains: Gains, beam: Beam, sent: Complexes) -> Signal:
         row = gains.bob[None]
         leak = float(beam.modes(row)[2][0]) if beam.noise_power else 0.0
-        return Signal(complex(gains.bob @ beam.weights), _through(row, sent)[0], True, leak)
+        return Signal(beam.through(gains.bob).item(), _through(row, sent)[0], True, leak)
 
     def to_bob(self, slot: int, alice: Signal, eves: Sequence[Signal]) -> tuple[Receive, str]:
         """Bob's frame, and the name of the fault that struck it, if any.
@@ -158,11 +158,13 @@ class Medium:
 
 
 def _through(matrix: Complexes, sent: Complexes) -> Complexes:
-    return matrix * sent if len(sent) == 1 else matrix @ sent
+    if len(sent) > 1:
+        return matrix @ sent
+    return sent * (matrix.item() if len(matrix) == 1 else matrix)
 
 
 def _sinr(matrix: Complexes, beam: Beam, noise_variance: float) -> float:
     if beam.noise_power:
         return beam.mmse(matrix, noise_variance)[1]
-    gains = matrix if beam is PLAIN else matrix @ beam.weights
+    gains = beam.through(matrix)
     return float(np.vdot(gains, gains).real) / noise_variance

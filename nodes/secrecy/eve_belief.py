@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel.beam import PLAIN, Beam, Complexes
+from channel.beam import Beam, Complexes
 from nodes.randomness.block import Belief
 from nodes.runtime.config import EveModel
 from nodes.secrecy.key_length import KnownSnr
@@ -35,7 +35,7 @@ def belief_about(model: EveModel, estimates: Complexes, beam: Beam) -> Belief:
         return law_of(model, estimates, beam)
     scale = 10 ** (model.mean_snr_db / 10)
     if not beam.noise_power:
-        gains = estimates if beam is PLAIN else estimates @ beam.weights
+        gains = beam.through(estimates)
         return KnownSnr(scale * float(np.vdot(gains, gains).real))
     _, gains, noise = beam.modes(estimates)
     signal = scale * np.abs(gains) ** 2
