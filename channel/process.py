@@ -9,6 +9,7 @@ from channel import sockets
 from channel.config import ChannelConfig
 from channel.frames import Abort, Bye, Frame, Hello, Ping, ProtocolError
 from channel.hub import Hub, Output
+from channel.plugin import PluginError
 from channel.sockets import Arrival, CurveKeys, Gate, RunAborted
 
 
@@ -46,6 +47,12 @@ async def serve(
         await _Server(config, gate, emit, join_seconds).run()
 
 
+def _cause(error: Exception) -> str:
+    """In words that follow the channel's name."""
+    where = f" in the user's {error.what}" if isinstance(error, PluginError) else ""
+    return f"failed{where}: {error}"
+
+
 class _Server:
     def __init__(
         self, config: ChannelConfig, gate: Gate, emit: Callable[[object], None], join_seconds: float
@@ -73,7 +80,9 @@ class _Server:
                     next_ping = time.monotonic() + sockets.PING_SECONDS
             self._emit(AllLeft(time.monotonic() - self._started))
         except Exception as error:
-            aborted = error if isinstance(error, RunAborted) else RunAborted("channel", str(error))
+            aborted = (
+                error if isinstance(error, RunAborted) else RunAborted("channel", _cause(error))
+            )
             for peer in self._peers.values():
                 await self._gate.send(peer, aborted.frame())
             raise

@@ -21,6 +21,7 @@ from channel.frames import (
     unpack_samples,
 )
 from channel.plugin import AttackError, Blame
+from channel.secret_stream import SecretStream
 from nodes.amplification.hash_seed import agreed_seed
 from nodes.attack import Attack, Block, Slot, Transmission
 from nodes.attack.strategies import BUILT_IN
@@ -32,7 +33,6 @@ from nodes.receiver import NOISELESS, Receiver, equalise
 from nodes.reconciliation import Attempt
 from nodes.runtime import events
 from nodes.runtime.config import EveConfig
-from nodes.runtime.secret_stream import SecretStream
 
 
 class Eve:

@@ -15,6 +15,7 @@ import pytest
 
 from channel import frames
 from channel.beam import Beam
+from channel.secret_stream import SecretStream
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
 from nodes.amplification.hash_seed import AgreedSeed
@@ -33,7 +34,6 @@ from nodes.randomness.block import Span
 from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import SharedKey
-from nodes.runtime.secret_stream import SecretStream
 from nodes.secrecy.eve_statistics import UncertainSinr
 from nodes.secrecy.key_length import KnownSnr, finite_length_bits
 
@@ -72,8 +72,8 @@ def reals(samples):
 
 @vector("frames", "F1 F2 F3 F4 F7")
 def frame_cases():
-    """`bytes` decodes to `fields`, where samples and matrices are in hex, or is `malformed`. An encoder may
-    order keys and choose widths otherwise."""
+    """`bytes` decodes to `fields`, where samples and matrices are in hex, or is `malformed`.
+    An encoder may order keys and choose widths otherwise."""
     two = frames.pack_samples(np.array([1 - 2j, 0.5 + 0.25j]))
     bob, eve, beam = (frames.pack_matrix(np.array(m)) for m in ([2, 0], [1j, 0.5], [0.5, 0]))
     spread = frames.pack_matrix(np.array([[0.5 - 1j, 0.25 + 0.125j], [1, -0.5j]]))

@@ -21,7 +21,9 @@ from emulator.conformance.cases import (
     bob_authentication,
     bob_strictness,
     channel,
+    channel_beams,
     channel_physics,
+    channel_rounding,
     eve,
     node,
 )
@@ -33,7 +35,7 @@ CASES: dict[str, list[Case]] = {
     "alice": node.CASES + alice.CASES + alice_secrecy.CASES,
     "bob": node.CASES + bob.CASES + bob_strictness.CASES + bob_authentication.CASES,
     "eve": node.CASES + eve.CASES,
-    "channel": channel.CASES + channel_physics.CASES,
+    "channel": channel.CASES + channel_physics.CASES + channel_rounding.CASES + channel_beams.CASES,
 }
 _FIRST_SESSIONS: dict[str, Callable[[Bench], object]] = {
     "alice": alice_session.first_session,

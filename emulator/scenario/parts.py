@@ -16,12 +16,12 @@ from pydantic import TypeAdapter, ValidationError
 from channel.config import ChannelConfig, Faults, eve_roles
 from channel.models import scattered_power
 from channel.part import keys_of
+from channel.secret_stream import SecretStream
 from emulator.errors import InputError
 from emulator.scenario import schema
 from emulator.scenario.schema import ACTIVE_STRATEGIES, Scenario
 from emulator.text_input import read_text
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel, SharedKey
-from nodes.runtime.secret_stream import SecretStream
 
 if TYPE_CHECKING:
     from emulator.traces.loading import Trace

@@ -8,10 +8,10 @@ each block. A seed that is sent goes in erasure-coded pieces.
 import hashlib
 import math
 
+from channel.secret_stream import SecretStream
 from nodes.public.erasure import MAX_OBJECT_BYTES, SymbolSink, SymbolSource
 from nodes.public.records import SeedRecord
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig
-from nodes.runtime.secret_stream import SecretStream
 
 _RECORD_SYMBOLS = 8
 _HEADROOM = 1.1

@@ -11,9 +11,9 @@ import numpy as np
 from cryptography.hazmat.primitives.poly1305 import Poly1305
 from numpy.typing import NDArray
 
+from channel.secret_stream import SecretStream
 from nodes.public.records import HintRecord
 from nodes.runtime.config import SharedKey
-from nodes.runtime.secret_stream import SecretStream
 
 TAG_BYTES = 16
 KEY_BYTES = 32

@@ -5,13 +5,13 @@ from dataclasses import replace
 import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from channel.secret_stream import SecretStream
 from nodes.amplification.hash_seed import SeedSender, SeedStore
 from nodes.encryption.ciphers import OneTimePad, RekeyedAes
 from nodes.encryption.decryptor import Decryptor
 from nodes.encryption.encryptor import Encryptor
 from nodes.encryption.key_store import BlockKey
 from nodes.runtime import events
-from nodes.runtime.secret_stream import SecretStream
 from tests.support import random_bytes
 
 AES = RekeyedAes.for_eta(128, 0.01)

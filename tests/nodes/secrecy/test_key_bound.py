@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from channel.secret_stream import SecretStream
 from nodes.randomness.block import Span
 from nodes.randomness.shaping import LEVELS_PER_DB, MAX_LEVEL, constellation_at
 from nodes.runtime.config import EveModel
-from nodes.runtime.secret_stream import SecretStream
 from nodes.secrecy.entropy import (
     ORDERS,
     renyi_entropies,
