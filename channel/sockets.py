@@ -1,13 +1,18 @@
 """The two ZeroMQ ends of a run: the channel's `Gate` and each node's `Line`.
 
 Send queues have no bound, because the protocol's credits bound them; so nothing is dropped and no
-send blocks. Each socket has a single reader.
+send blocks. Short frames wait for a `flush` and leave in a burst, because waking the threads and
+processes along the way costs more than a short slot's own work.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager, suppress
+import os
+import socket as plain
+import stat
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import zmq
 import zmq.asyncio
@@ -21,10 +26,17 @@ PING_SECONDS = 1.0
 SILENCE_PINGS = 8
 """A peer is gone after this many of our own pings with nothing heard. Counting pings, not seconds,
 keeps a suspended or overloaded machine from blaming its peers."""
+CONNECTION_LOST = "lost its connection to the channel in mid-run"
 _LINGER_MS = 1000
+_WAIT_MS = 50
+_BURST_BYTES = 2**18
+_BURST_FRAMES = 256
 _REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _HUNG_UP = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-"""A server that cannot read the greeting just hangs up, and so does one that is exiting."""
+"""A server that cannot read the greeting just hangs up. So does one that is exiting, and a port
+forwarder with nothing behind it yet."""
+_WATCHED = _REFUSED | _HUNG_UP | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+_NOW, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 
 
 class RunAborted(Exception):
@@ -38,6 +50,11 @@ class RunAborted(Exception):
         return frames.Abort(self.culprit, self.reason[: frames.MAX_TEXT_BYTES // 4])
 
 
+def silence(connected: bool) -> str:
+    """What a peer did that has gone silent."""
+    return "stopped answering" + ("" if connected else ": the connection to it was lost")
+
+
 @dataclass(frozen=True)
 class CurveKeys:
     """One role's CURVE key pair and the public keys of the roles that it talks to, in Z85."""
@@ -47,8 +64,7 @@ class CurveKeys:
     peers: Mapping[str, bytes]
 
 
-@dataclass(frozen=True)
-class Arrival:
+class Arrival(NamedTuple):
     peer: bytes
     certified_role: str | None
     """The role whose key the peer holds, under CURVE."""
@@ -56,54 +72,128 @@ class Arrival:
 
 
 class Line:
-    """A node's connection to the channel."""
+    """A node's connection to the channel, for one thread at a time."""
 
-    def __init__(self, socket: zmq.asyncio.Socket, monitor: zmq.asyncio.Socket) -> None:
-        self._socket, self._monitor = socket, monitor
+    def __init__(self, socket: zmq.Socket, monitor: zmq.Socket, endpoint: str) -> None:
+        self._socket, self._monitor, self._endpoint = socket, monitor, endpoint
+        self._unsent: list[bytes] = []
+        self._unsent_bytes = self._hang_ups = self._greetings = 0
+        self.connections = 0
+        """How many have been made. This and the next two are as of the last `look`."""
+        self.connected = False
+        self.refused = False
+        """Whether the channel turns down this node's key, or its lack of one."""
 
-    async def send(self, frame: Frame) -> None:
+    def send(self, frame: Frame) -> None:
+        self._unsent.append(data := frames.encode(frame))
+        self._unsent_bytes += len(data)
+        if self._unsent_bytes > _BURST_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        unsent, self._unsent, self._unsent_bytes = self._unsent, [], 0
         # After a failed handshake ZeroMQ gives the connection up, and a send would wait for ever.
         with suppress(zmq.Again):
-            await self._socket.send(frames.encode(frame), zmq.DONTWAIT, copy=False)
+            for data in unsent:
+                self._socket.send(data, _NOW)
 
-    async def receive(self) -> Frame:
-        return _decode(await self._socket.recv_multipart(copy=False))
+    def receive(self, wait: bool) -> list[Frame]:
+        """The frames that have come. With `wait`, the first may take a moment."""
+        arrived: list[Frame] = []
+        with suppress(zmq.Again):
+            while len(arrived) < _BURST_FRAMES:
+                first = self._socket.recv(0 if wait and not arrived else _NOW, copy=False)
+                arrived.append(_decode(self._socket, first))
+        return arrived
 
-    async def refusal(self) -> None:
-        """Return when the channel turns down this node's key, or its lack of one."""
-        for _ in range(5):
-            if parse_monitor_message(await self._monitor.recv_multipart())["event"] != _HUNG_UP:
-                return
+    def look(self) -> None:
+        with suppress(zmq.Again):
+            while True:
+                event = parse_monitor_message(self._monitor.recv_multipart(_NOW))["event"]
+                self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+                self.connections += self.connected
+                self.refused |= bool(event & _REFUSED)
+                self._hang_ups += event == _HUNG_UP
+        if self._hang_ups >= 3 and not self.connections:
+            # They count as a refusal if ZeroMQ was there both before and after them.
+            self._greetings = self._greetings + 1 if _greets(self._endpoint) else 0
+            self.refused |= self._greetings > 1
+            self._hang_ups = 0
 
 
 class Gate:
     """The channel's socket, which every node connects to."""
 
-    def __init__(self, socket: zmq.asyncio.Socket, certified: bool) -> None:
-        self._socket, self._certified = socket, certified
+    def __init__(self, socket: zmq.Socket, certified: bool, stirred: asyncio.Event) -> None:
+        self._socket, self._certified, self._stirred = socket, certified, stirred
+        self._unsent: list[tuple[bytes, bytes]] = []
+        self._unsent_bytes = 0
 
-    async def send(self, peer: bytes, frame: Frame) -> None:
-        await self._socket.send_multipart([peer, frames.encode(frame)], copy=False)
+    def send(self, peer: bytes, frame: Frame) -> None:
+        self._unsent.append((peer, data := frames.encode(frame)))
+        self._unsent_bytes += len(data)
+        if self._unsent_bytes > _BURST_BYTES:
+            self.flush()
 
-    async def receive(self) -> Arrival:
-        peer, *parts = await self._socket.recv_multipart(copy=False)
-        role = str(parts[0]["User-Id"]) if self._certified else None
+    def flush(self) -> None:
+        unsent, self._unsent, self._unsent_bytes = self._unsent, [], 0
+        for peer, data in unsent:
+            self._send(peer, data)
+
+    def ping(self, peer: bytes) -> bool:
+        """False if the peer's connection has closed."""
+        self.flush()
+        return self._send(peer, frames.encode(frames.Ping()))
+
+    async def wait(self, seconds: float) -> None:
+        """Until a frame may have come."""
+        self._stirred.clear()
+        if int(self._socket.get(zmq.EVENTS)) & int(zmq.POLLIN):  # it signals only a change
+            await asyncio.sleep(0)
+            return
+        timer = asyncio.get_running_loop().call_later(seconds, self._stirred.set)
+        await self._stirred.wait()
+        timer.cancel()
+
+    def receive(self) -> Iterator[Arrival]:
+        """A burst of the frames that have come."""
+        for _ in range(_BURST_FRAMES):
+            try:
+                peer = self._socket.recv(_NOW)
+            except zmq.Again:
+                return
+            first = self._socket.recv(_NOW, copy=False)
+            role = str(first["User-Id"]) if self._certified else None
+            frame: Frame | ProtocolError
+            try:
+                frame = _decode(self._socket, first)
+            except ProtocolError as error:
+                frame = error
+            yield Arrival(peer, role, frame)
+
+    def _send(self, peer: bytes, data: bytes) -> bool:
         try:
-            return Arrival(peer.bytes, role, _decode(parts))
-        except ProtocolError as error:
-            return Arrival(peer.bytes, role, error)
+            self._socket.send(peer, _MORE | _NOW)
+        except zmq.ZMQError as error:
+            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+                raise
+            return False
+        self._socket.send(data, _NOW)
+        return True
 
 
-@asynccontextmanager
-async def connect(endpoint: str, keys: CurveKeys | None = None) -> AsyncIterator[Line]:
-    async with _open(zmq.DEALER, keys) as socket:
+@contextmanager
+def connect(endpoint: str, keys: CurveKeys | None = None) -> Iterator[Line]:
+    with _open(zmq.DEALER, endpoint, keys) as socket:
         if keys:
             socket.curve_serverkey = keys.peers["channel"]
-        socket.ipv6 = "[" in endpoint
-        monitor = socket.get_monitor_socket(_REFUSED | _HUNG_UP)  # first, or it may miss the event
+        else:
+            socket.reconnect_ivl = 5  # in a private folder, where the channel is about to listen
+        socket.rcvtimeo = _WAIT_MS
+        monitor = socket.get_monitor_socket(_WATCHED)  # first, or it may miss an event
         try:
             socket.connect(endpoint)
-            yield Line(socket, monitor)
+            yield Line(socket, monitor, endpoint)
         finally:
             socket.disable_monitor()
             monitor.close(0)
@@ -111,35 +201,47 @@ async def connect(endpoint: str, keys: CurveKeys | None = None) -> AsyncIterator
 
 @asynccontextmanager
 async def listen(endpoint: str, keys: CurveKeys | None = None) -> AsyncIterator[Gate]:
-    async with _open(zmq.ROUTER, keys) as socket:
+    with _open(zmq.ROUTER, endpoint, keys) as socket, ExitStack() as stack:
         # Above any window of answers: ZeroMQ discards what a peer sent last if it hangs up while
         # its queue here is full.
         socket.rcvhwm = 1000
-        socket.ipv6 = "[" in endpoint
-        doorman = None
+        socket.router_mandatory = True
         if keys:
             socket.curve_server = True
-            requests = socket.context.socket(zmq.REP)
+            requests = stack.enter_context(zmq.asyncio.Socket(socket.context.socket(zmq.REP)))
             requests.bind("inproc://zeromq.zap.01")
-            doorman = asyncio.create_task(_certify(requests, keys.peers))
-        try:
+            stack.callback(asyncio.create_task(_certify(requests, keys.peers)).cancel)
+        if not (cause := obstacle_at(endpoint)):
             try:
                 socket.bind(endpoint)
             except zmq.ZMQError as error:
                 cause = zmq.strerror(error.errno or 0)
-                raise RunAborted("channel", f"cannot listen at {endpoint}: {cause}") from None
-            yield Gate(socket, certified=keys is not None)
-        finally:
-            if doorman:
-                doorman.cancel()
+        if cause:
+            raise RunAborted("channel", f"cannot listen at {endpoint}: {cause}")
+        loop, stirred = asyncio.get_running_loop(), asyncio.Event()
+        loop.add_reader(socket.fileno(), stirred.set)
+        stack.callback(loop.remove_reader, socket.fileno())
+        yield Gate(socket, keys is not None, stirred)
 
 
-@asynccontextmanager
-async def _open(kind: int, keys: CurveKeys | None) -> AsyncIterator[zmq.asyncio.Socket]:
-    context = zmq.asyncio.Context()
+def obstacle_at(endpoint: str) -> str:
+    """Why an `ipc://` path must not be bound, if so. ZeroMQ would delete whatever is there."""
+    scheme, _, path = endpoint.partition("://")
+    if scheme != "ipc" or not os.path.lexists(path):
+        return ""
+    if not stat.S_ISSOCK(os.lstat(path).st_mode):
+        return f"{path} exists and is not a socket, so it is left as it is"
+    with suppress(OSError), _dial(endpoint):
+        return "another program is listening there"
+    return ""
+
+
+@contextmanager
+def _open(kind: int, endpoint: str, keys: CurveKeys | None) -> Iterator[zmq.Socket]:
+    context = zmq.Context()
     try:
         socket = context.socket(kind)
-        socket.sndhwm = 0
+        socket.sndhwm, socket.ipv6 = 0, "[" in endpoint
         # ZeroMQ hangs up on an oversize frame without a word, so its limit is above ours.
         socket.maxmsgsize = 2 * frames.MAX_FRAME_BYTES
         if keys:
@@ -147,6 +249,27 @@ async def _open(kind: int, keys: CurveKeys | None) -> AsyncIterator[zmq.asyncio.
         yield socket
     finally:
         context.destroy(linger=_LINGER_MS)
+
+
+@contextmanager
+def _dial(endpoint: str) -> Iterator[plain.socket]:
+    scheme, _, address = endpoint.partition("://")
+    if scheme == "ipc":
+        with plain.socket(plain.AF_UNIX) as line:
+            line.settimeout(2)
+            line.connect("\0" + address[1:] if address.startswith("@") else address)
+            yield line
+    else:
+        host, _, port = address.rpartition(":")
+        with plain.create_connection((host.strip("[]"), int(port)), timeout=2) as line:
+            yield line
+
+
+def _greets(endpoint: str) -> bool:
+    """Whether ZeroMQ answers there. It speaks first, and its greeting starts with 0xff."""
+    with suppress(OSError), _dial(endpoint) as line:
+        return line.recv(1) == b"\xff"
+    return False
 
 
 async def _certify(requests: zmq.asyncio.Socket, peers: Mapping[str, bytes]) -> None:
@@ -159,7 +282,8 @@ async def _certify(requests: zmq.asyncio.Socket, peers: Mapping[str, bytes]) -> 
         await requests.send_multipart([version, request, *status, role.encode(), b""])
 
 
-def _decode(parts: list[zmq.Frame]) -> Frame:
-    if len(parts) != 1:
-        raise ProtocolError(f"a message has {len(parts)} parts, not one")
-    return frames.decode(parts[0].buffer)
+def _decode(socket: zmq.Socket, first: zmq.Frame) -> Frame:
+    if first.more:
+        parts = 1 + len(socket.recv_multipart(copy=False))
+        raise ProtocolError(f"a message has {parts} parts, not one")
+    return frames.decode(first.buffer)

@@ -13,7 +13,7 @@ import zmq
 import zmq.auth
 
 from channel.config import eve_roles
-from channel.sockets import CurveKeys
+from channel.sockets import CurveKeys, obstacle_at
 from emulator.errors import InputError
 from emulator.scenario.messages import nearest
 from emulator.text_input import read_text
@@ -54,6 +54,8 @@ def secure(
     found = re.fullmatch(r"ipc://(?P<path>.+)|tcp://(?P<host>.+):(?P<port>\d{1,5})", endpoint)
     if not found or not 0 < int(found["port"] or 1) < 2**16:
         raise InputError(f"{endpoint!r} is not an address like tcp://127.0.0.1:5710 or ipc://PATH")
+    if role == "channel" and (obstacle := obstacle_at(endpoint)):
+        raise InputError(f"cannot listen at {endpoint}: {obstacle}")
     if found["host"] == "localhost":
         endpoint = f"tcp://127.0.0.1:{found['port']}"
     if folder is None:

@@ -10,14 +10,24 @@ from concurrent.futures import ThreadPoolExecutor
 import dask
 from distributed import Client, Security, rpc
 from distributed.comm import get_address_host_port
+from distributed.versions import get_versions
 
 from emulator import __version__
-from emulator.errors import InputError
+from emulator.errors import InputError, RunError
 from emulator.scenario.messages import shown
 from emulator.sweep.interruption import put_off
 
 _ANSWER_SECONDS = 60
 _CLIENT_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "2 GiB"}
+
+
+class _Client(Client):
+    def __init__(self, address: str, wait_seconds: float) -> None:
+        try:
+            super().__init__(address, timeout=wait_seconds, set_as_default=False)
+        except Exception:
+            _close(self)  # or Dask tries when Python exits, and prints a traceback
+            raise
 
 
 @contextlib.contextmanager
@@ -26,11 +36,20 @@ def remote_client(
 ) -> Iterator[Client]:
     """Connect, and wait for a worker that can make runs."""
     with _quiet():
-        client = _connect(address, wait_seconds)
+        mismatch = _reach(address, wait_seconds)
+        try:
+            client = _Client(address, wait_seconds)
+        except Exception as error:  # Dask raises many kinds
+            cause = mismatch or f"{type(error).__name__}: {error}"
+            raise InputError(
+                f"the scheduler at {address} answers, but cannot be used: {cause}"
+            ) from None
         try:
             _await_workers(client, address, wait_seconds, notify)
             _check_installs(client)
             yield client
+        except (InputError, RunError) as error:
+            raise type(error)(f"{error} ({mismatch})" if mismatch else error) from None
         finally:
             _close(client)
 
@@ -42,7 +61,8 @@ def thread_count(client: Client, wait_seconds: float) -> int:
     return sum(client.sync(client.scheduler.ncores, callback_timeout=wait_seconds).values())
 
 
-def _connect(address: str, wait_seconds: float) -> Client:
+def _reach(address: str, wait_seconds: float) -> str:
+    """Check that a scheduler answers. Returns how its versions differ from ours, if they do."""
     try:
         host, port = get_address_host_port(address, strict=False)
     except (ValueError, NotImplementedError, ImportError):
@@ -51,23 +71,28 @@ def _connect(address: str, wait_seconds: float) -> Client:
         raise InputError(f"--scheduler {shown(address)} is not an address like tcp://HOST:8786")
     try:
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs a loop
-            kind = thread.submit(asyncio.run, _kind_of_server(address, wait_seconds)).result()
-        if kind != "Scheduler":
-            raise ValueError("something else answers there")
-        return Client(address, timeout=wait_seconds, set_as_default=False)
+            theirs = thread.submit(asyncio.run, _versions_at(address, wait_seconds)).result()
     except Exception as error:  # Dask's transports raise many kinds
         cause = f" within {wait_seconds:g} s" if isinstance(error, OSError) else f": {error}"
         raise InputError(f"cannot reach a Dask scheduler at {address}{cause}") from None
+    ours = get_versions()["packages"]
+    names = [name for name in ("dask", "distributed", "python") if theirs.get(name) != ours[name]]
+    if not names:
+        return ""
+    there, here = (", ".join(f"{n} {each.get(n)}" for n in names) for each in (theirs, ours))
+    return f"the scheduler has {there}, and this machine {here}; install the same versions on both"
 
 
-async def _kind_of_server(address: str, wait_seconds: float) -> str:
+async def _versions_at(address: str, wait_seconds: float) -> dict[str, str]:
     """`Client` would wait for ever on a port that accepts a connection and says nothing."""
     arguments = Security().get_connection_args("client")
     async with (
         asyncio.timeout(wait_seconds),
         rpc(address, connection_args=arguments, timeout=wait_seconds) as server,
     ):
-        return str((await server.identity())["type"])
+        if (await server.identity())["type"] != "Scheduler":
+            raise ValueError("something else answers there")
+        return dict((await server.versions())["packages"])
 
 
 def _close(client: Client) -> None:

@@ -1,12 +1,15 @@
 """The one asyncio adapter between a role's state machine and the channel.
 
-The role works in a thread of its own, so pings go on while a kernel runs.
+The role works in a thread of its own, and tends the socket between slots. The event loop stands in
+while a slot takes long, so pings go on and an abort is heard while a kernel runs.
 """
 
 import asyncio
-import queue
+import concurrent.futures
 import threading
-from collections.abc import Callable, Iterable
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol
 
 from channel import frames, sockets
@@ -15,6 +18,9 @@ from channel.sockets import CurveKeys, Line, RunAborted
 from nodes.runtime.events import Ended
 
 _SLOT_FRAMES = {"alice": frames.Csi, "bob": frames.Receive}
+_BURST_SECONDS = 0.004
+"""How long answers may collect, while there are more slots to answer."""
+_LOOK_SECONDS = 0.05
 
 
 class Role(Protocol):
@@ -36,10 +42,101 @@ async def play(
 ) -> None:
     """Take part in one run, with a role made for the channel's slot length.
 
-    `emit` is called from the role's thread. Raises `RunAborted` if the run is cut short.
+    `emit` is called from the role's thread, and returns before any frame that the role gave after
+    that event is sent. Raises `RunAborted` if the run is cut short.
     """
-    async with sockets.connect(endpoint, keys) as line:
-        await _Node(name, make_role, line, emit).run(join_seconds)
+    with sockets.connect(endpoint, keys) as line:
+        await _Node(name, make_role, _Session(name, line, join_seconds), emit).run()
+
+
+class _Session:
+    """A node's traffic with the channel: the frames of the run, pings, and the connection."""
+
+    def __init__(self, name: str, line: Line, join_seconds: float) -> None:
+        self._name, self._line, self._join_seconds = name, line, join_seconds
+        self._lock = threading.Lock()
+        self._inbox: deque[Frame] = deque()
+        self._admitted = self._running = self._ended = self._closed = False
+        self._silence = self._connections = 0
+        self._tended = self._looked = self._pinged = time.monotonic()
+        line.send(Hello(name))
+
+    def frames(self) -> Iterator[Frame]:
+        """For the role's thread. They end when the session is closed."""
+        while not self._closed:
+            if not self._inbox or time.monotonic() > self._tended + _BURST_SECONDS:
+                with self._lock:
+                    self._tend(wait=not self._inbox)
+            if self._inbox:
+                yield self._inbox.popleft()
+
+    def send(self, frame: Frame) -> None:
+        with self._lock:
+            if not self._closed:
+                self._line.send(frame)
+
+    def stand_in(self) -> None:
+        """For the event loop, in case the role's thread is busy."""
+        if self._lock.acquire(blocking=False):
+            try:
+                self._tend(wait=False)
+            finally:
+                self._lock.release()
+
+    def close(self, last: Frame | None) -> None:
+        self._closed = True
+        with self._lock:
+            if last:
+                self._line.send(last)
+            self._line.flush()
+
+    def _tend(self, wait: bool) -> None:
+        if self._closed:
+            return
+        self._line.flush()
+        arrived = self._line.receive(wait)
+        now = self._tended = time.monotonic()
+        if not self._running or now > self._looked + _LOOK_SECONDS:
+            self._check_connection()
+            self._looked = now
+        for frame in arrived:
+            self._take(frame)
+        if now > self._pinged + sockets.PING_SECONDS:
+            self._ping()
+            self._pinged = now
+
+    def _take(self, frame: Frame) -> None:
+        self._admitted, self._silence = True, 0
+        if isinstance(frame, Abort):
+            self._check_connection()  # a channel may take us for a stranger after a reconnection
+            raise RunAborted(frame.culprit or self._name, frame.reason)
+        if not isinstance(frame, Ping):
+            self._running, self._ended = True, isinstance(frame, End)
+            self._inbox.append(frame)
+
+    def _check_connection(self) -> None:
+        line = self._line
+        line.look()
+        if line.refused:
+            reason = "was refused by the channel: their CURVE keys do not match"
+            raise RunAborted(self._name, reason)
+        if line.connections > max(1, self._connections):
+            if self._running and not self._ended:
+                line.send((lost := RunAborted(self._name, sockets.CONNECTION_LOST)).frame())
+                raise lost
+            if not self._running:
+                line.send(Ping() if self._admitted else Hello(self._name))
+        self._connections = line.connections
+
+    def _ping(self) -> None:
+        self._silence += 1
+        if self._admitted:
+            if self._silence > sockets.SILENCE_PINGS:
+                raise RunAborted("channel", sockets.silence(self._line.connected))
+            self._line.send(Ping())
+            self._line.flush()
+        elif self._silence * sockets.PING_SECONDS > self._join_seconds:
+            raise RunAborted("channel", f"did not answer within {self._join_seconds:g} s")
 
 
 class _Node:
@@ -47,88 +144,49 @@ class _Node:
         self,
         name: str,
         make_role: Callable[[int], Role],
-        line: Line,
+        session: _Session,
         emit: Callable[[object], None],
     ) -> None:
-        self._name, self._make_role, self._line, self._emit = name, make_role, line, emit
-        self._inbox: queue.SimpleQueue[Frame | None] = queue.SimpleQueue()
-        self._outbox: asyncio.Queue[Frame | Exception] = asyncio.Queue()
-        self._admitted = False
-        self._silence = 0
+        self._name, self._make_role, self._session, self._emit = name, make_role, session, emit
 
-    async def run(self, join_seconds: float) -> None:
-        loop = asyncio.get_running_loop()
-        threading.Thread(target=self._work, args=(loop,), daemon=True).start()
-        await self._line.send(Hello(self._name))
-        jobs = (self._read(), self._write(), self._ping(join_seconds), self._watch_handshake())
-        tasks = [asyncio.create_task(job) for job in jobs]
+    async def run(self) -> None:
+        outcome: concurrent.futures.Future[None] = concurrent.futures.Future()
+        outcome.set_running_or_notify_cancel()
+        work = asyncio.wrap_future(outcome)
+        last: Frame | None = None
+        threading.Thread(target=self._work, args=(outcome,), daemon=True).start()
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            next(task for task in tasks if task in done).result()
+            while not (await asyncio.wait([work], timeout=_LOOK_SECONDS))[0]:
+                self._session.stand_in()
+            work.result()
+            last = Bye()
         except RunAborted:
             raise
         except Exception as error:
             if isinstance(error, ProtocolError):
                 error = RunAborted("channel", f"broke the protocol: {error}")
-            await self._line.send(RunAborted(self._name, f"failed: {error}").frame())
+            last = RunAborted(self._name, f"failed: {error}").frame()
             raise error from None
         finally:
-            self._inbox.put(None)
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            work.cancel()
+            self._session.close(last)
 
-    async def _read(self) -> None:
-        while True:
-            frame = await self._line.receive()
-            self._admitted, self._silence = True, 0
-            if isinstance(frame, Abort):
-                raise RunAborted(frame.culprit or self._name, frame.reason)
-            if not isinstance(frame, Ping):
-                self._inbox.put(frame)
-
-    async def _write(self) -> None:
-        while True:
-            frame = await self._outbox.get()
-            if isinstance(frame, Exception):
-                raise frame
-            await self._line.send(frame)
-            if isinstance(frame, Bye):
-                return
-
-    async def _ping(self, join_seconds: float) -> None:
-        while True:
-            await asyncio.sleep(sockets.PING_SECONDS)
-            self._silence += 1
-            if self._admitted:
-                if self._silence > sockets.SILENCE_PINGS:
-                    raise RunAborted("channel", "stopped answering")
-                await self._line.send(Ping())
-            elif self._silence * sockets.PING_SECONDS > join_seconds:
-                raise RunAborted("channel", f"did not answer within {join_seconds:g} s")
-
-    async def _watch_handshake(self) -> None:
-        await self._line.refusal()
-        raise RunAborted(self._name, "was refused by the channel: their CURVE keys do not match")
-
-    def _work(self, loop: asyncio.AbstractEventLoop) -> None:
-        def post(item: Frame | Exception) -> None:
-            if not loop.is_closed():
-                loop.call_soon_threadsafe(self._outbox.put_nowait, item)
-
+    def _work(self, outcome: concurrent.futures.Future[None]) -> None:
         try:
             for output in self._outputs():
                 if isinstance(output, Frame):
-                    post(output)
+                    self._session.send(output)
                 else:
                     self._emit(output)
         except Exception as error:
-            post(error)
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
 
     def _outputs(self) -> Iterable[object]:
         role, slot = None, 0
         slot_frame = _SLOT_FRAMES.get(self._name, frames.Overhear)
-        while frame := self._inbox.get():
+        for frame in self._session.frames():
             if isinstance(frame, Welcome) and role is None:
                 if not frames.MIN_SLOT_SYMBOLS <= frame.slot_symbols <= frames.MAX_SLOT_SYMBOLS:
                     raise ProtocolError(f"a slot of {frame.slot_symbols} symbols is out of range")
@@ -139,7 +197,6 @@ class _Node:
             elif isinstance(frame, End) and role:
                 yield from role.on_end()
                 yield Ended(frame.slots)
-                yield Bye()
                 return
             else:
                 raise ProtocolError(f"a {frames.name_of(frame)} frame came out of turn")

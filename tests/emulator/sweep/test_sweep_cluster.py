@@ -14,6 +14,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from distributed.versions import get_versions
 
 from emulator.errors import InputError
 from emulator.sweep.cluster import remote_client
@@ -182,6 +183,21 @@ def test_a_scheduler_that_is_absent_or_mute_or_has_no_workers_is_an_input_error(
         for address, cause in causes.items():
             with pytest.raises(InputError, match=cause):
                 remote_client(address, 1, print).__enter__()
+
+
+def test_a_dask_that_is_too_different_is_named_with_both_versions(scheduler, monkeypatch):
+    """Dask 2026 fails so against a scheduler of 2024."""
+
+    def fail(*arguments, **options):
+        raise TypeError("Scheduler.identity() got an unexpected keyword argument 'n_workers'")
+
+    ours = get_versions()
+    theirs, ours["packages"]["distributed"] = ours["packages"]["distributed"], "2099.1.0"
+    monkeypatch.setattr("emulator.sweep.cluster.get_versions", lambda: ours)
+    monkeypatch.setattr("distributed.Client._update_scheduler_info", fail)
+    both = f"cannot be used: the scheduler has distributed {theirs}, and this machine .* 2099.1.0"
+    with pytest.raises(InputError, match=both):
+        remote_client(scheduler, 20, print).__enter__()
 
 
 def test_two_workers_give_the_local_rows_though_one_is_killed(local, scheduler, tmp_path):
