@@ -91,6 +91,7 @@ class Node:
             raise
         finally:
             self.abandon()
+            self._journal.close()
 
     def abandon(self) -> None:
         """Leave nothing half-written."""

@@ -56,6 +56,7 @@ class Journal:
     def __init__(self, folder: Path, role: str) -> None:
         self._folder = folder
         self._lock = threading.Lock()
+        self._files: dict[str, int] = {}
         self._spent: object = None
         self.write(Opened(FORMAT, role, os.getpid()))
 
@@ -71,16 +72,24 @@ class Journal:
             brief = (f"{k}={v!r:.300}" for k, v in fields.items() if not isinstance(v, bytes))
             self._append("log.txt", f"{type(event).__name__} {' '.join(brief)}\n".encode())
 
+    def close(self) -> None:
+        """A later event opens the files again."""
+        with self._lock:
+            while self._files:
+                os.close(self._files.popitem()[1])
+
     def _append(self, name: str, data: bytes, durable: bool = False) -> None:
-        path = self._folder / name
         try:
-            with self._lock, open(path, "ab") as file:
-                file.write(data)
+            with self._lock:
+                if name not in self._files:
+                    flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND
+                    self._files[name] = os.open(self._folder / name, flags, 0o666)
+                while data:
+                    data = data[os.write(self._files[name], data) :]
                 if durable:  # even a power cut must not make spent key look fresh
-                    file.flush()
-                    os.fsync(file.fileno())
+                    os.fsync(self._files[name])
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from None
+            raise OSError(error.errno, error.strerror, str(self._folder / name)) from None
 
 
 def read_journal(folder: Path) -> Iterator[object]:
