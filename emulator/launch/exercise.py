@@ -41,3 +41,4 @@ def exercise_kernels() -> None:
     SymbolSource(b"warm-up").symbols(1, 1)  # repair symbols take the same kernels as recovery
     stretch = Stretch(constellation_at(0), np.zeros(1, np.float32), 1.0)
     Posterior([stretch]).level1_ratios(np.zeros(1, np.uint8))  # the short codes have no use for it
+    small_solutions([Congruence([1, 2], 1, 5)])

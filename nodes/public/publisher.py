@@ -4,11 +4,13 @@ import contextlib
 from collections import Counter, deque
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from channel.frames import Samples
 from nodes.link.pipe import FRAME_BYTES, FRAME_CODE_BITS, FrameSender, slot_code_bits
 from nodes.public import authentication, framing, records
 from nodes.public.records import BindRecord, HintRecord, Record
-from nodes.randomness.block import Block
 from nodes.runtime.config import SharedKey
 
 _FIRST_RESERVE = 16
@@ -60,12 +62,13 @@ class Publisher:
             self._unsent.popleft()
         return self._unsent[0][0] if self._unsent else None
 
-    def bound(self, hint: HintRecord, block: Block) -> list[tuple[str, Record]]:
+    def bound(
+        self, hint: HintRecord, indices: NDArray[np.uint16], spans: Iterable[tuple[int, int]]
+    ) -> list[tuple[str, Record]]:
         """The HINT to queue, after a BIND if there is a pre-shared key."""
         if not self._shared_key:
             return [("hints", hint)]
-        spans = ((span.level, span.symbols) for span in block.spans)
-        statement = authentication.block_statement(hint, block.indices, spans)
+        statement = authentication.block_statement(hint, indices, spans)
         number, tag = self._reserved_number(), bytes(authentication.TAG_BYTES)
         # Its frame has a higher number, so without key for this tag the record is never sent.
         with contextlib.suppress(authentication.SharedKeyExhausted):
@@ -73,7 +76,7 @@ class Publisher:
         return [("hints", BindRecord(number, tag)), ("hints", hint)]
 
     def queue(
-        self, block: Block, bundle: Iterable[tuple[str, Record]], blocks_per_frame: int = 1
+        self, start: int, bundle: Iterable[tuple[str, Record]], blocks_per_frame: int = 1
     ) -> None:
         """Queue one block's (purpose, record) pairs. A frame holds those of `blocks_per_frame`
         blocks at most, so losing it costs no more than losing so many blocks."""
@@ -90,7 +93,7 @@ class Publisher:
         self._blocks_in_last_frame = 1 + (self._blocks_in_last_frame if shared else 0)
         waiting.extend(enumerate(frames, self._next_number))
         self._next_number += len(frames)
-        self._unsent.append((block.start, self.stream_end))
+        self._unsent.append((start, self.stream_end))
 
     def send(self, bob_snr: float) -> Samples:
         """A whole public slot, filled with empty frames if the queue runs dry or skips numbers."""

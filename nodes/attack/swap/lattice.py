@@ -48,7 +48,7 @@ def _meeting(rows: NDArray[np.int64], congruence: Congruence) -> NDArray[np.int6
     for left in reversed(range(steps)):
         scale = 2.0 ** (_UNIT_BITS - left * _STEP_BITS)
         vectors = np.column_stack([rows, residues.astype(float) * scale])
-        _reduce(np.ascontiguousarray(np.linalg.qr(vectors.T, mode="r").T), rows)
+        _reduce(np.ascontiguousarray(np.transpose(np.linalg.qr(vectors.T, mode="r"))), rows)
         residues = rows.astype(object) @ weights
         residues[-1] -= congruence.target
         residues = (residues + modulus // 2) % modulus - modulus // 2

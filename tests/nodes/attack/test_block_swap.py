@@ -10,7 +10,7 @@ from tests.support import play
 @pytest.fixture
 def unbound_alice(monkeypatch):
     """As in release 0.1.0, she sends each HINT with no BIND."""
-    monkeypatch.setattr(Publisher, "bound", lambda self, hint, block: [("hints", hint)])
+    monkeypatch.setattr(Publisher, "bound", lambda self, hint, *block: [("hints", hint)])
 
 
 def bobs_keys(played):

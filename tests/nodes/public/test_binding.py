@@ -14,7 +14,6 @@ from nodes.link.pipe import FRAME_CODE_BITS, FrameReceiver, slot_code_bits
 from nodes.public import framing, records
 from nodes.public.publisher import Publisher
 from nodes.public.records import BindRecord, HintRecord, SeedRecord
-from nodes.randomness.block import Block, Span
 from nodes.runtime.config import AliceConfig, SharedKey
 from nodes.runtime.events import BlockUnbound, SharedKeySpent
 from tests.support import QUICK, play
@@ -51,8 +50,7 @@ def test_no_key_serves_twice_and_every_record_arrives_across_skips(slot_symbols,
     )
     numbers, found = [], []
     for block in range(40):
-        symbols = Block(block, 0, [Span(0, 160, 4, None)], np.zeros(4, np.uint16))
-        publisher.queue(symbols, publisher.bound(hint_of(block), symbols))
+        publisher.queue(0, publisher.bound(hint_of(block), np.zeros(4, np.uint16), [(160, 4)]))
         while publisher.backlog_bits and (block % burst == burst - 1 or block == 39):
             samples = publisher.send(1e8)
             header, head = decode_header(samples, 1e-9)
