@@ -1,14 +1,24 @@
-"""The key bound of rule K5 by plain quadrature, sharing no approximation with our own Alice."""
+"""The key bounds by plain quadrature, sharing no approximation with our own Alice."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
+from scipy.interpolate import RectBivariateSpline
 
 from nodes.randomness.shaping import constellation_at
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_LOG_EXCESSES = np.linspace(math.log(1e-4), 0, 20)
+"""log(a − 1), over the orders that are searched."""
+_LEADS_DB = np.arange(-45.0, 13)
+"""Of Eve over a level's SNR. Beyond the last she knows nearly all."""
+_SPLINE_BITS = 1e-4
+"""For each real symbol, more than interpolation errs by."""
 
 
 def longest_key_bits(spans: Sequence[tuple[int, int, float]], epsilon: float) -> float:
@@ -20,13 +30,59 @@ def longest_key_bits(spans: Sequence[tuple[int, int, float]], epsilon: float) ->
     345567
     """
     tables = [(symbols, _log_joint(level, snr)) for level, symbols, snr in spans]
+    return _at_best_order(
+        lambda a: sum(symbols * _renyi_bits(table, a) for symbols, table in tables), epsilon
+    )
 
+
+def longest_blind_key_bits(
+    spans: Sequence[tuple[int, int, float]], antennas: int, eve_antennas: int, epsilon: float
+) -> float:
+    """The same under K7 and W8, for an Eve in Rayleigh fading who hears no noise but Alice's.
+
+    `spans` has (level, real symbols, the share of the power that is artificial noise). Eve's SINR
+    is (N − 1)·(1 − share)/share·X, and X/(1 + X) has the law Beta(M, N − M).
+    """
+    edges_db = np.linspace(_LEADS_DB[0], _LEADS_DB[-1], 4000)
+    leads_db = np.concatenate([edges_db[:1], (edges_db[1:] + edges_db[:-1]) / 2, edges_db[-1:]])
+
+    def log_masses(level: int, noise_share: float) -> NDArray[np.float64]:
+        sinrs = constellation_at(level).snr * 10 ** (edges_db / 10)
+        x = sinrs * noise_share / ((antennas - 1) * (1 - noise_share))
+        above = special.betainc(antennas - eve_antennas, eve_antennas, 1 / (1 + x))
+        return np.log(np.maximum(-np.diff(above, prepend=1.0, append=0.0), 1e-300))
+
+    laws = [
+        (level, symbols, log_masses(level, share), count)
+        for (level, symbols, share), count in Counter(spans).items()
+    ]
+
+    def entropy_bits(a: float) -> float:
+        t = (a - 1) / a * math.log(2)
+        each = {
+            level: _entropy_spline(level)(leads_db, math.log(a - 1))[:, 0] + _SPLINE_BITS
+            for level in {level for level, *_ in laws}
+        }
+        return -sum(n * special.logsumexp(logs - t * k * each[at]) for at, k, logs, n in laws) / t
+
+    return _at_best_order(entropy_bits, epsilon)
+
+
+@functools.cache
+def _entropy_spline(level: int) -> RectBivariateSpline:
+    """H_a(X|Z) by Eve's lead in dB and log(a − 1)."""
+    snrs = constellation_at(level).snr * 10 ** (_LEADS_DB / 10)
+    tables = (_log_joint(level, snr) for snr in snrs)
+    bits = [[_renyi_bits(table, 1 + math.exp(each)) for each in _LOG_EXCESSES] for table in tables]
+    return RectBivariateSpline(_LEADS_DB, _LOG_EXCESSES, bits, kx=5, ky=5)
+
+
+def _at_best_order(entropy_bits: Callable[[float], float], epsilon: float) -> float:
     def length(log_excess: float) -> float:
         a = 1 + math.exp(log_excess)
-        entropy = sum(symbols * _renyi_bits(table, a) for symbols, table in tables)
-        return entropy - a / (a - 1) * math.log2(1.5 / epsilon)
+        return entropy_bits(a) - a / (a - 1) * math.log2(1.5 / epsilon)
 
-    low, high = math.log(1e-4), 0.0
+    low, high = _LOG_EXCESSES[0], _LOG_EXCESSES[-1]
     for _ in range(16):  # golden-section search: the length has one peak
         step = _GOLDEN * (high - low)
         low, high = (

@@ -50,4 +50,5 @@ def _record(record: Record | bytes) -> dict[str, Any]:
 
 def _block(block: SentBlock) -> dict[str, Any]:
     where = {"block": block.hint.block, "start": block.hint.start}
-    return where | {"key": block.key, "seed": block.seed, "indices": block.indices.tolist()}
+    found = {"key": block.key, "seed": block.seed, "cargo": block.cargo}
+    return where | found | {"indices": block.indices.tolist()}

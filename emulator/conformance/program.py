@@ -90,7 +90,8 @@ class Program:
         config = scratch / "run/config.json"
         write_part(setup.part, bench.role, config)
         for name, content in setup.files.items():
-            config.with_name(name).write_bytes(content)
+            (path := config.parent / name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
         environment = {
             "FADEKEY_ROLE": bench.role,
             "FADEKEY_ENDPOINT": self._endpoint,

@@ -1,6 +1,7 @@
 """Alice's noiseless samples, read layer by layer. Each layer fails at her first mistake in it."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,24 +9,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.frames import Csi, ProtocolError, Samples, Transmit, unpack_samples
+from emulator.conformance.aim import Aim
 from emulator.conformance.bench import Failure, require
-from emulator.conformance.program import SLOT_SYMBOLS
+from emulator.conformance.own_codes import reconciler_named
+from emulator.conformance.program import SLOT_SYMBOLS, Setup
+from emulator.conformance.sender import default_seed, with_digest
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
 from nodes.amplification.hash_seed import SeedStore
+from nodes.encryption.ciphers import TAG_BYTES
 from nodes.ldpc.code import load_code
 from nodes.link.frame import FRAME_CODE_BITS, FrameCodec
 from nodes.link.header import FORMATS, POSITION_BITS, Header, HeaderFormat, SlotKind, decode_header
 from nodes.link.loading import Loading
 from nodes.public import framing, records
-from nodes.public.records import DataRecord, HintRecord, Record, SeedRecord
+from nodes.public.erasure import SymbolSource
+from nodes.public.records import BindRecord, CargoRecord, DataRecord, HintRecord, Record, SeedRecord
+from nodes.randomness import coder
 from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 from nodes.receiver import NOISELESS
-from nodes.reconciliation import reconciler_for
 from nodes.runtime.config import AliceConfig
 
 _TOLERANCE = 1e-4
 _NO_START = 0x7FFF
+_HELD_KEYS = 4
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class Slot:
     header: Header
     format: HeaderFormat
     body: Samples
+    aim: Aim
 
 
 @dataclass(frozen=True)
@@ -52,13 +60,33 @@ class KeyedBlock:
     seed: bytes
     key: bytes
 
+    @property
+    def levels(self) -> list[tuple[int, int]]:
+        """Each span's level and real symbols."""
+        return [(slot.header.parameter, size) for slot, size in self.spans]
+
+    @cached_property
+    def cargo(self) -> bytes:
+        size = sum(coder.capacity_bytes(*span) for span in self.levels)
+        return coder.Carrier(self.indices, self.levels).read(0, size) or b""
+
+
+@dataclass(frozen=True)
+class Sealed:
+    record: DataRecord
+    frames: range
+    carrier: int | None
+    """The block in which its text rode, if it was not public."""
+
 
 class Reading:
-    def __init__(
-        self, config: AliceConfig, message: bytes, csi: list[Csi], sent: list[Transmit], done: bool
-    ) -> None:
-        self.config, self.message, self.sent, self.done = config, message, sent, done
-        self._csi = csi
+    def __init__(self, setup: Setup, csi: list[Csi], sent: list[Transmit], done: bool) -> None:
+        assert isinstance(setup.part, AliceConfig)
+        self.config, self.sent, self.done = setup.part, sent, done
+        self.embedded = self.config.route == "embedded"
+        self.message = setup.files[self.config.message_file]
+        self.symbols = SymbolSource(with_digest(self.message))
+        self._files, self._csi = setup.files, csi
 
     @cached_property
     def samples(self) -> dict[int, Samples]:
@@ -69,6 +97,8 @@ class Reading:
                 samples = unpack_samples(sent.samples, 0 if sent.kind == "idle" else SLOT_SYMBOLS)
             except ProtocolError as error:
                 raise Failure(f"in {sent.kind} slot {number}, {error} (F6)") from None
+            further = sent.beam or sent.noise_power or sent.antenna_samples
+            require(len(samples) or not further, f"idle slot {number} names a beam (W2)")
             if len(samples):
                 found[number] = samples
         return found
@@ -84,9 +114,9 @@ class Reading:
             shape = next(each for each in FORMATS if each.symbols == length)
             word = (header.kind << 9 | header.parameter) << POSITION_BITS | header.position
             _require_close(samples[:length], shape.encode(word), f"slot {number}'s header", "H3")
-            slots.append(
-                Slot(self.sent[number], self._csi[number], header, shape, samples[length:])
-            )
+            sent, csi = self.sent[number], self._csi[number]
+            aim = Aim(self.config, csi, sent)
+            slots.append(Slot(sent, csi, header, shape, samples[length:], aim))
         return slots
 
     @cached_property
@@ -114,10 +144,10 @@ class Reading:
         return list(self.numbered_frames.values())
 
     @cached_property
-    def numbered_frames(self) -> dict[int, bytes]:
-        """The payloads of the public frames that were sent to their last bit."""
-        stream, position = [np.empty(0, np.uint8)], 0
-        runs = {0: stream}  # of frames with no number skipped, by the first's
+    def frame_bits(self) -> dict[int, NDArray[np.uint8]]:
+        """What she sent of each public frame that she began, by its number."""
+        pieces: dict[int, list[NDArray[np.uint8]]] = defaultdict(list)
+        position = 0
         for slot in (each for each in self.slots if each.header.kind is not SlotKind.RANDOM):
             header, where = slot.header, f"public slot {slot.csi.slot}"
             loading = Loading(header.kind, header.parameter)
@@ -125,24 +155,27 @@ class Reading:
             rule = "M2" if header.kind is SlotKind.DENSE else "M3"
             require(loading.valid, f"{where} is {mapping}, which is out of range ({rule})")
             first, offset = divmod(header.position, FRAME_CODE_BITS)
-            if self.config.shared_key and header.position > position and not offset:
-                stream, position = runs.setdefault(first, []), header.position
+            skips = self.config.shared_key and header.position > position and not offset
             require(
-                header.position == position,
+                skips or header.position == position,
                 f"{where} has the position {header.position}, not {position} (L4)",
             )
             bits = (loading.demodulate(slot.body, NOISELESS) < 1).astype(np.uint8)
             exact = loading.modulate(bits, len(slot.body))
             _require_close(slot.body, exact, f"the body of {where}, {mapping},", rule)
-            stream.append(bits)
-            position += len(bits)
-        whole: dict[int, NDArray[np.uint8]] = {}
-        for first, stream in runs.items():
-            bits = np.concatenate(stream)
-            bits = bits[: len(bits) - len(bits) % FRAME_CODE_BITS]
-            whole.update(enumerate(bits.reshape(-1, FRAME_CODE_BITS), first))
+            cuts = range(FRAME_CODE_BITS - offset, len(bits), FRAME_CODE_BITS)
+            for number, piece in enumerate(np.split(bits, cuts), first):
+                pieces[number].append(piece)
+            position = header.position + len(bits)
+        return {number: np.concatenate(each) for number, each in pieces.items()}
+
+    @cached_property
+    def numbered_frames(self) -> dict[int, bytes]:
+        """The payloads of the public frames that were sent to their last bit."""
         codec, payloads = FrameCodec(load_code("public")), {}
-        for number, bits in whole.items():
+        for number, bits in self.frame_bits.items():
+            if len(bits) < FRAME_CODE_BITS:
+                continue
             payload = codec.decode(np.where(bits, 1e-3, 1e3).astype(np.float32))
             if payload is None:
                 raise Failure(f"public frame {number} has a wrong CRC-32 or bit order (L1, L3)")
@@ -156,13 +189,14 @@ class Reading:
         keyed = self.config.shared_key is not None
         room = framing.room_bytes(keyed)
         data = b"".join(frame[2 : 2 + room] for frame in self.frames)
-        placed, offset = [], 0
+        numbers, placed, offset = list(self.numbered_frames), [], 0
         starts: dict[int, int] = {}
         while offset < len(data):
-            number = offset // room
+            first = offset // room
             if not data[offset]:
-                offset = (number + 1) * room
+                offset = (first + 1) * room
                 continue
+            number = numbers[first]
             starts.setdefault(number, offset % room)
             size = records.packed_size(data[offset : offset + records.PREFIX_BYTES])
             where = f"the record of type {data[offset]} at byte {offset % room} of frame {number}"
@@ -174,8 +208,10 @@ class Reading:
             if record is None:
                 raise Failure(f"{where} is of no known type, or shorter than its head (R2)")
             offset += size
-            placed.append(Placed(record, range(number, (offset - 1) // room + 1)))
-        for number, frame in enumerate(self.frames):
+            within = range(number, numbers[(offset - 1) // room] + 1)
+            require(len(within) == (offset - 1) // room + 1 - first, f"{where} crosses a skip (U4)")
+            placed.append(Placed(record, within))
+        for number, frame in self.numbered_frames.items():
             right = (starts.get(number, _NO_START) | keyed << 15).to_bytes(2)
             require(
                 frame[:2] == right,
@@ -184,22 +220,42 @@ class Reading:
         return placed
 
     @cached_property
+    def binds(self) -> list[BindRecord]:
+        return [each.record for each in self.records if isinstance(each.record, BindRecord)]
+
+    @cached_property
+    def sealed(self) -> list[Sealed]:
+        """Each DATA record, and the one that each CARGO stands for."""
+        found = []
+        for placed in self.records:
+            if isinstance(record := placed.record, DataRecord):
+                found.append(Sealed(record, placed.frames, None))
+            elif isinstance(record, CargoRecord):
+                cargo = self.blocks[record.carrier].cargo
+                text = cargo[record.offset :][: record.text_bytes]
+                require(
+                    len(text) == record.text_bytes and len(record.payload) == TAG_BYTES,
+                    f"a CARGO of block {record.carrier} lacks its tag, or runs past that block's "
+                    f"{len(cargo)} bytes (N3, N6)",
+                )
+                found.append(Sealed(record.with_text(text), placed.frames, record.carrier))
+        return found
+
+    @cached_property
     def data(self) -> list[DataRecord]:
-        return [each.record for each in self.records if isinstance(each.record, DataRecord)]
+        return [each.record for each in self.sealed]
 
     @cached_property
     def blocks(self) -> dict[int, KeyedBlock]:
         """The blocks that have a hint, with the keys that the protocol gives them."""
         seeds, latest, end = SeedStore(), -1, 0
-        blocks = {}
+        blocks: dict[int, KeyedBlock] = {}
         for record in (each.record for each in self.records):
             if isinstance(record, SeedRecord):
+                require(self.config.seed == "sent", "she sent a SEED though it was agreed (K8)")
                 seeds.add(record)
-            elif isinstance(record, DataRecord):
-                require(
-                    record.block == latest,
-                    f"a DATA record of block {record.block} does not follow that block's HINT (R5)",
-                )
+            elif isinstance(record, DataRecord | CargoRecord):
+                self._check_order(record, blocks, latest)
             elif isinstance(record, HintRecord):
                 where = f"the HINT of block {record.block}"
                 require(record.block > latest, f"{where} follows that of block {latest} (R5)")
@@ -208,8 +264,23 @@ class Reading:
                 end = record.start + len(blocks[latest].indices)
         return blocks
 
+    def _check_order(
+        self, record: DataRecord | CargoRecord, blocks: dict[int, KeyedBlock], latest: int
+    ) -> None:
+        where = f"a record under the key of block {record.block}"
+        if not self.embedded:
+            require(isinstance(record, DataRecord), "she sent a CARGO on the public route (A4)")
+            require(record.block == latest, f"{where} does not follow that block's HINT (R5)")
+            return
+        at_hand = [number for number, block in blocks.items() if block.key][-_HELD_KEYS:]
+        require(record.block in at_hand, f"{where} comes when the keys are {at_hand} (N7)")
+        if isinstance(record, CargoRecord):
+            where = f"{where} rides in block {record.carrier}"
+            require(record.carrier == latest, f"{where}, but does not follow its HINT (N7)")
+            require(record.block < latest, f"{where}, which is not a later one (N8)")
+
     def _keyed(self, hint: HintRecord, seeds: SeedStore, where: str) -> KeyedBlock:
-        reconciler = reconciler_for(self.config.codes)
+        reconciler = reconciler_named(self.config.codes)
         family = Family.TOEPLITZ if self.config.hash == "toeplitz" else Family.FIELD
         require(hint.code_set == reconciler.id, f"{where} names code set {hint.code_set} (A4)")
         require(hint.family == family, f"{where} names hash family {hint.family} (A4)")
@@ -225,11 +296,17 @@ class Reading:
         indices = np.concatenate([part for _, part in parts])
         bits = block_bits(indices, ((slot.header.parameter, size) for slot, size in spans))
         key_bits = 8 * hint.key_bytes
+        if self.embedded and not key_bits:
+            return KeyedBlock(hint, indices, spans, b"", b"")
         require(0 < key_bits <= len(bits), f"{where} hashes {len(bits)} bits to {key_bits} (K1)")
         size = seed_bytes(family, len(bits), key_bits)
-        seed = seeds.get(hint.seed_offset, size)
-        if seed is None:
-            raise Failure(f"{where} came without {size} seed bytes from {hint.seed_offset} on (K2)")
+        if self.config.seed == "agreed":
+            require(not hint.seed_offset, f"{where} has the seed_offset {hint.seed_offset} (K8)")
+            file = self.config.seed_file
+            seed = self._files[file][:size] if file else default_seed(size)
+        else:
+            seed = seeds.get(hint.seed_offset, size) or b""
+        require(seed, f"{where} came without {size} seed bytes from {hint.seed_offset} on (K2)")
         return KeyedBlock(hint, indices, spans, seed, extract(family, bits, seed, key_bits))
 
 

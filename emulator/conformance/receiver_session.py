@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from channel.frames import Frame, Overhear, Receive, pack_matrix, pack_samples
-from emulator.conformance import expected, scripts
+from emulator.conformance import expected, own_codes, scripts
 from emulator.conformance.bench import Bench, Failure, require
 from emulator.conformance.node_session import play
 from emulator.conformance.program import Setup
-from emulator.conformance.sender import AirSlot, Plan, Sender
+from emulator.conformance.sender import AirSlot, Plan, Sender, default_seed
 from nodes.runtime.config import BobConfig, EveConfig, SharedKey
 
 CLEAN_DB = 30.0
@@ -40,8 +40,20 @@ class Link:
 def receiver_setup(role: str, plan: Plan, link: Link) -> Setup:
     eve = EveConfig("conformance", alice_antennas=1 + link.artificial_noise)
     part = BobConfig(link.shared_key) if role == "bob" else eve
+    part, files = replace(part, route=plan.route), {}
+    if plan.codes == own_codes.PATH:
+        part, files = replace(part, codes=plan.codes), own_codes.files()
+    if plan.agreed_seed:
+        part = replace(part, seed="agreed")
+        if plan.agreed_seed != default_seed(len(plan.agreed_seed)):
+            part, files["seed.bin"] = replace(part, seed_file="seed.bin"), plan.agreed_seed
     return Setup(
-        plan.name, part, plan.feature, slot_symbols=plan.slot_symbols, announced=link.announced
+        plan.name,
+        part,
+        plan.feature,
+        files,
+        slot_symbols=plan.slot_symbols,
+        announced=link.announced,
     )
 
 

@@ -7,6 +7,7 @@ them goes wrong whether he keeps the first or the last.
 
 import math
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,13 +20,17 @@ from emulator.conformance.sender import (
     seed_records,
     with_digest,
 )
+from nodes.encryption.ciphers import TAG_BYTES
 from nodes.link.header import FORMATS, PARAMETER_BITS, POSITION_BITS, Header, SlotKind
 from nodes.public import records
+from nodes.public.authentication import block_statement, frame_tag
 from nodes.public.erasure import symbols_in
-from nodes.public.records import DataRecord, HintRecord
+from nodes.public.records import BindRecord, CargoRecord, DataRecord, HintRecord
 from nodes.randomness.shaping import constellation_at
+from nodes.reconciliation import reconciler_for
+from nodes.reconciliation.coset import coset_of
 
-Tagged = TypeVar("Tagged", DataRecord, HintRecord)
+Tagged = TypeVar("Tagged", CargoRecord, DataRecord, HintRecord)
 _UNKNOWN = 200
 _FAR = 2**30
 
@@ -129,7 +134,7 @@ def _unknown_record(size_bytes: int) -> bytes:
 
 
 def oddities(sender: Sender) -> None:
-    sender.share_block(1)  # it gets no HINT
+    sender.share_block(0)  # it gets no HINT
     silence = np.zeros(sender.plan.slot_symbols, np.complex64)
     sender.slots += [AirSlot(silence, 10.0), AirSlot(silence, 0.0)]
     symbols, step = range(sender.plan.source_symbols), sender.plan.record_symbols
@@ -139,8 +144,7 @@ def oddities(sender: Sender) -> None:
         (record,) = sender.seal(block, symbols[first : first + step])
         data += [_spoilt(record), record]  # the bad copy must not spend the key
         block.spent_bytes += 5
-    seeds = seed_records(0, block.seed, range(symbols_in(len(block.seed))))
-    sender.publish(*seeds, block.hint, _unknown_record(5), *data)
+    sender.publish(*block.seeds, block.hint, _unknown_record(5), *data)
 
 
 def _among_decoys(sender: Sender, hint: dict[str, int], data: dict[str, int]) -> None:
@@ -224,3 +228,97 @@ def repeated_hint(sender: Sender) -> None:
     for number in (0, 1):
         again = replace(block, hint=replace(block.hint, block=number), spent_bytes=0)
         sender.publish(again.hint, *sender.seal(again, symbols[half:]))
+
+
+# Binding
+
+
+def _bind(sender: Sender, block: SentBlock, number: int) -> BindRecord:
+    assert sender.plan.shared_key
+    statement = block_statement(block.hint, block.indices, block.levels)
+    return BindRecord(number, frame_tag(sender.plan.shared_key, number, statement))
+
+
+def bound(sender: Sender) -> None:
+    """Frame numbers are skipped before each block, which leaves an empty frame unfinished."""
+    for turn in range(sender.plan.blocks):
+        sender.flush()
+        sender.renumber(sender.next_frame + 2)
+        block = sender.share_block()
+        bind, data = _bind(sender, block, sender.next_frame - 1), sender.plan.symbols_of(turn)
+        sender.publish(*block.seeds, bind, block.hint, *sender.seal(block, data))
+
+
+def swapped_blocks(sender: Sender) -> None:
+    """Each decoy's block fits its HINT, but is not the one that was bound: an index differs, or
+    the levels do, or its BIND is that of the block before."""
+    sender.renumber(8)
+    for number, change in enumerate(("index", "stale", "level", "", "stale", "index", "level")):
+        block = tagged = sender.share_block()
+        if change == "index":
+            tagged = replace(block, indices=np.append(block.indices[:-1], block.indices[-1] ^ 4))
+        elif change == "level":
+            tagged = replace(block, levels=[(level + 1, size) for level, size in block.levels])
+        binds = [] if change == "stale" else [_bind(sender, tagged, number)]
+        data = _decoys(sender, block) if change else _whole(sender, block)
+        sender.publish(*block.seeds, *binds, block.hint, *data)
+
+
+# The embedded route and the agreed seed
+
+
+def _carry(
+    sender: Sender, data: list[DataRecord], key_bytes: int = 0
+) -> tuple[SentBlock, list[CargoRecord]]:
+    """The next block, with these records' texts as its cargo."""
+    texts = [record.payload[:-TAG_BYTES] for record in data]
+    block = sender.share_block(key_bytes, b"".join(texts))
+    offsets = accumulate(map(len, texts), initial=0)
+    return block, [
+        CargoRecord.of(record, block.hint.block, offset, len(text), record.payload[-TAG_BYTES:])
+        for record, text, offset in zip(data, texts, offsets, strict=False)
+    ]
+
+
+def carried(sender: Sender, extra_zeros: int = 0) -> None:
+    """All but the last symbol rides in the second block. That one goes under its key, in public."""
+    first, symbols = sender.share_block(), range(sender.plan.source_symbols)
+    second, cargo = _carry(sender, sender.seal(first, symbols[:-1]), sender.key_bytes_for(1))
+    at = coset_of(reconciler_for(sender.plan.codes)).open_bytes
+    for block, rest in ((first, []), (second, [*cargo, *sender.seal(second, symbols[-1:])])):
+        payload = block.hint.payload[:at] + bytes(extra_zeros) + block.hint.payload[at:]
+        sender.publish(*block.seeds, replace(block.hint, payload=payload), *rest)
+
+
+def longer_hints(sender: Sender) -> None:
+    carried(sender, extra_zeros=100)
+
+
+def carried_late(sender: Sender) -> None:
+    """All under key 0: in block 3, which gives no key, in block 4, and in public after it."""
+    first = sender.share_block()
+    data = _whole(sender, first)
+    sender.publish(*first.seeds, first.hint)
+    for part, key_bytes in (([], 300), ([], 300), (data[:1], 0), (data[1:-1], 300)):
+        block, cargo = _carry(sender, part, key_bytes)
+        sender.publish(block.hint, *cargo, *(data[-1:] if block.hint.block == 4 else []))
+
+
+def bad_cargo(sender: Sender) -> None:
+    """Block 1, which the link erases, and blocks 2 and 4 carry decoys."""
+    keyed = sender.share_block()
+    sender.publish(*keyed.seeds, keyed.hint)
+    key_bytes = keyed.hint.key_bytes
+    for number in range(1, 5):
+        data = (_whole if number == 3 else _decoys)(sender, keyed)
+        block, cargo = _carry(sender, data, key_bytes * (number > 1))
+        if number in (2, 4):
+            cargo = [replace(cargo[0], offset=_FAR), *map(_spoilt, cargo)]
+        sender.publish(block.hint, *cargo)
+        keyed = block if block.key else replace(keyed, spent_bytes=0)
+
+
+def needless_seed(sender: Sender) -> None:
+    block = sender.share_block()
+    other = seed_records(0, decoy(len(block.seed)), range(symbols_in(len(block.seed))))
+    sender.publish(*other, block.hint, *_whole(sender, block))

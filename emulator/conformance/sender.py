@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.frames import Samples
+from emulator.conformance.own_codes import reconciler_named
 from emulator.conformance.program import SLOT_SYMBOLS
 from nodes.amplification import Family, extract, seed_bytes
 from nodes.amplification.block_hash import block_bits
@@ -22,9 +23,10 @@ from nodes.link.loading import loading_for
 from nodes.public import framing, records
 from nodes.public.erasure import SYMBOL_BYTES, SymbolSource, symbols_in
 from nodes.public.records import DataRecord, HintRecord, Record, SeedRecord
+from nodes.randomness import coder
 from nodes.randomness.shaping import constellation_at
-from nodes.reconciliation import reconciler_for
-from nodes.runtime.config import SharedKey
+from nodes.reconciliation.coset import coset_of
+from nodes.runtime.config import Route, SharedKey
 
 _SEED_RECORD_SYMBOLS = 8
 _SEED_REPAIR_SYMBOLS = 64
@@ -55,6 +57,9 @@ class Plan:
     cipher: Cipher = OneTimePad()  # noqa: RUF009
     family: Family = Family.TOEPLITZ
     shared_key: SharedKey | None = None
+    route: Route = "public"
+    agreed_seed: bytes = b""
+    """The seed stream, if it is not sent."""
     script: Callable[["Sender"], None] = faultless
     vectors: tuple[str, ...] = ()
     """The test vectors of the layers that this run uses and the plainest does not."""
@@ -72,6 +77,10 @@ class Plan:
         each = math.ceil((self.source_symbols + _SPARE_SYMBOLS * self.spare_block) / self.blocks)
         end = (turn + 1) * each
         return range(turn * each, end if self.spare_block else min(end, self.source_symbols))
+
+
+def default_seed(size_bytes: int) -> bytes:
+    return hashlib.shake_128(b"fadekey agreed seed").digest(size_bytes)
 
 
 def with_digest(message: bytes) -> bytes:
@@ -97,11 +106,14 @@ class AirSlot:
 @dataclass
 class SentBlock:
     indices: NDArray[np.uint16]
+    levels: list[tuple[int, int]]
+    """Each slot's part, as (level, real symbols)."""
     seed: bytes
     key: bytes
     seeds: list[SeedRecord]
     """What must be published for the receiver to have the seed."""
     hint: HintRecord
+    cargo: bytes
     spent_bytes: int = 0
 
 
@@ -117,37 +129,59 @@ class Sender:
         self.lost_frames: set[int] = set()
         """The numbers of the frames to replace by noise."""
         self._rng = np.random.Generator(np.random.PCG64(list(plan.name.encode())))
-        self._reconciler = reconciler_for(plan.codes)
+        self._reconciler = reconciler_named(plan.codes)
         self._codec = FrameCodec(load_code("public"))
         self._levels = itertools.cycle(plan.levels)
         self._snrs_db = itertools.cycle(plan.public_snrs_db)
-        self._seed = b""
-        self._indices, self._index_levels = np.empty(0, np.uint16), np.empty(0, int)
+        self._seed = plan.agreed_seed
+        self._level = self._position = 0
+        self._unfilled = np.empty(0, np.float32)  # of the latest random slot, which is on the air
         self._bits = np.empty(0, np.uint8)
         self._bits_sent = self._bits_due = self.next_frame = 0
         plan.script(self)
+        self._fill(self._fresh_indices(len(self._unfilled)))
         self.flush()
 
     # Blocks and records
 
-    def share_block(self, key_bytes: int | None = None) -> SentBlock:
+    def share_block(self, key_bytes: int | None = None, cargo: bytes = b"") -> SentBlock:
         """Send random slots until a block is full. By default its key covers its share."""
-        plan, size, number = self.plan, self._reconciler.block_symbols, len(self.blocks)
+        plan, reconciler, number = self.plan, self._reconciler, len(self.blocks)
         if key_bytes is None:
             key_bytes = self.key_bytes_for(len(plan.symbols_of(0)))
-        while len(self._indices) < (number + 1) * size:
-            self.random_slot()
-        within = slice(number * size, (number + 1) * size)
-        indices, levels = self._indices[within], self._index_levels[within]
-        runs = np.split(levels, np.flatnonzero(np.diff(levels)) + 1)
-        bits = block_bits(indices, ((int(run[0]), len(run)) for run in runs))
-        offset, seed, seeds = self._seed_for(seed_bytes(plan.family, len(bits), 8 * key_bytes))
-        key = extract(plan.family, bits, seed, 8 * key_bytes)
-        payload = self._reconciler.disclose(indices, self._rng.bytes(16))
-        code_set = self._reconciler.id
-        hint = HintRecord(number, code_set, within.start, plan.family, offset, key_bytes, payload)
-        self.blocks.append(SentBlock(indices, seed, key, seeds, hint))
+        start, (indices, spans) = self._position, self._draw_block(cargo)
+        bits = block_bits(indices, spans)
+        offset, seed, seeds, key = 0, b"", list[SeedRecord](), b""
+        if key_bytes:
+            offset, seed, seeds = self._seed_for(seed_bytes(plan.family, len(bits), 8 * key_bytes))
+            key = extract(plan.family, bits, seed, 8 * key_bytes)
+        payload = reconciler.disclose(indices, self._rng.bytes(16))
+        if plan.route == "embedded":
+            payload = coset_of(reconciler).shorten(payload)
+        hint = HintRecord(number, reconciler.id, start, plan.family, offset, key_bytes, payload)
+        self.blocks.append(SentBlock(indices, spans, seed, key, seeds, hint, cargo))
         return self.blocks[-1]
+
+    def _draw_block(self, cargo: bytes) -> tuple[NDArray[np.uint16], list[tuple[int, int]]]:
+        indices, spans = np.empty(self._reconciler.block_symbols, np.uint16), []
+        embedded, filled = self.plan.route == "embedded", 0
+        low_bits = coset_of(self._reconciler).draw(self._rng.bytes) if embedded else None
+        while filled < len(indices):
+            if not len(self._unfilled):
+                self._open_random_slot()
+            level, count = self._level, min(len(self._unfilled), len(indices) - filled)
+            span = slice(filled, filled + count)
+            if low_bits is None:
+                indices[span] = self._fresh_indices(count)
+            else:
+                room = coder.capacity_bytes(level, count)
+                data = cargo[:room] + self._rng.bytes(coder.supply_bytes(level, count))
+                indices[span], cargo = coder.shape(data, level, low_bits[span]), cargo[room:]
+            self._fill(indices[span])
+            spans.append((level, count))
+            filled += count
+        assert not cargo, "the script gave a block more than it carries"
+        return indices, spans
 
     def key_bytes_for(self, symbols: int) -> int:
         step = self.plan.record_symbols
@@ -170,9 +204,11 @@ class Sender:
         return sealed
 
     def _seed_for(self, size_bytes: int) -> tuple[int, bytes, list[SeedRecord]]:
-        offset = 0 if self.plan.family is Family.TOEPLITZ else len(self._seed)
+        reused = self.plan.family is Family.TOEPLITZ or self.plan.agreed_seed
+        offset = 0 if reused else len(self._seed)
         news = []
-        if piece := self._rng.bytes(max(0, offset + size_bytes - len(self._seed))):
+        if (lacking := offset + size_bytes - len(self._seed)) > 0:
+            piece = self._rng.bytes(lacking)
             count = symbols_in(len(piece)) + _SEED_REPAIR_SYMBOLS * self.plan.spare_block
             news = seed_records(len(self._seed), piece, range(count))
             self._seed += piece
@@ -184,7 +220,7 @@ class Sender:
         """Give these records frames of their own. The last few wait, over any random slots."""
         self.queue(self.lay_out(*bundle))
         while len(self._bits) > 3 * FRAME_CODE_BITS:
-            self.public_slot()
+            self._public_slot()
 
     def lay_out(self, *bundle: Record | bytes) -> list[bytes]:
         self.records += bundle
@@ -207,7 +243,7 @@ class Sender:
 
     def flush(self) -> None:
         while self._bits_sent < self._bits_due:
-            self.public_slot()
+            self._public_slot()
 
     def renumber(self, number: int) -> None:
         """Finish the frames that are due, and go on from another frame number."""
@@ -222,31 +258,38 @@ class Sender:
 
     # Slots
 
-    def random_slot(self) -> None:
-        level, start = next(self._levels), len(self._indices)
-        shape = constellation_at(level)
-        count = 2 * self._body_symbols(shape.snr)
-        indices = shape.draw(np.frombuffer(self._rng.bytes(8 * count), "<u8"))
-        self._indices = np.concatenate([self._indices, indices])
-        self._index_levels = np.concatenate([self._index_levels, np.full(count, level)])
-        body = (shape.points[indices] / math.sqrt(2)).astype(np.float32).view(np.complex64)
-        first, last = (at // self._reconciler.block_symbols for at in (start, start + count))
-        header = Header(SlotKind.RANDOM, level, start)
-        self.send(header, shape.snr, body, first if first == last else None)
+    def _open_random_slot(self) -> None:
+        self._level, start = next(self._levels), self._position
+        snr = constellation_at(self._level).snr
+        body = np.zeros(self._body_symbols(snr), np.complex64)
+        ends = start, start + 2 * len(body)
+        first, last = (at // self._reconciler.block_symbols for at in ends)
+        header = Header(SlotKind.RANDOM, self._level, start)
+        slot = self._send(header, snr, body, first if first == last else None)
+        self._unfilled = slot.samples[slot.header_symbols :].view(np.float32)
 
-    def public_slot(self) -> None:
+    def _fresh_indices(self, count: int) -> NDArray[np.uint16]:
+        return constellation_at(self._level).draw(np.frombuffer(self._rng.bytes(8 * count), "<u8"))
+
+    def _fill(self, indices: NDArray[np.uint16]) -> None:
+        count = len(indices)
+        self._unfilled[:count] = constellation_at(self._level).points[indices] / math.sqrt(2)
+        self._unfilled, self._position = self._unfilled[count:], self._position + count
+
+    def _public_slot(self) -> None:
         snr = 10 ** (next(self._snrs_db) / 10)
         loading, symbols = loading_for(snr), self._body_symbols(snr)
         count = loading.code_bits(symbols)
         while len(self._bits) < count:
             self.queue(self.lay_out(), due=False)
         header = Header(loading.kind, loading.parameter, self._bits_sent)
-        self.send(header, snr, loading.modulate(self._bits[:count], symbols))
+        self._send(header, snr, loading.modulate(self._bits[:count], symbols))
         self._bits, self._bits_sent = self._bits[count:], self._bits_sent + count
 
-    def send(self, header: Header, snr: float, body: Samples, block: int | None = None) -> None:
+    def _send(self, header: Header, snr: float, body: Samples, block: int | None = None) -> AirSlot:
         head = encode_header(header, snr, self.plan.slot_symbols)
         self.slots.append(AirSlot(np.concatenate([head, body]), snr, header, len(head), block))
+        return self.slots[-1]
 
     def _body_symbols(self, snr: float) -> int:
         return self.plan.slot_symbols - (header_symbols(snr, self.plan.slot_symbols) or 0)

@@ -16,9 +16,13 @@ from emulator.conformance.bench import Bench, Failure, Unsupported
 from emulator.conformance.case import Case
 from emulator.conformance.cases import (
     alice,
+    alice_authentication,
+    alice_beams,
+    alice_embedded,
     alice_secrecy,
     bob,
     bob_authentication,
+    bob_embedded,
     bob_strictness,
     channel,
     channel_beams,
@@ -31,11 +35,15 @@ from emulator.errors import InputError, printable
 from emulator.launch.forks import ensure_warm
 from emulator.scenario.messages import nearest
 
+_MODULES = {
+    "alice": (node, alice, alice_secrecy, alice_authentication, alice_embedded, alice_beams),
+    "bob": (node, bob, bob_strictness, bob_authentication, bob_embedded),
+    "eve": (node, eve),
+    "channel": (channel, channel_physics, channel_rounding, channel_beams),
+}
 CASES: dict[str, list[Case]] = {
-    "alice": node.CASES + alice.CASES + alice_secrecy.CASES,
-    "bob": node.CASES + bob.CASES + bob_strictness.CASES + bob_authentication.CASES,
-    "eve": node.CASES + eve.CASES,
-    "channel": channel.CASES + channel_physics.CASES + channel_rounding.CASES + channel_beams.CASES,
+    role: [case for module in modules for case in module.CASES]
+    for role, modules in _MODULES.items()
 }
 _FIRST_SESSIONS: dict[str, Callable[[Bench], object]] = {
     "alice": alice_session.first_session,

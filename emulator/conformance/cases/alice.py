@@ -1,29 +1,33 @@
 """Alice's formats, from her samples up to the message."""
 
-import hashlib
 import math
 from collections import Counter
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
+import numpy as np
+
 from channel import frames
-from emulator.conformance.alice_session import MESSAGE, alice_setup, listen, usual
+from emulator.conformance import own_codes
+from emulator.conformance.alice_session import alice_setup, listen, usual
 from emulator.conformance.bench import Bench, Failure, Unsupported, require
 from emulator.conformance.case import Cases
+from emulator.conformance.own_codes import reconciler_named
 from emulator.conformance.program import SLOT_SYMBOLS
 from emulator.conformance.reading import Reading
 from nodes.encryption.ciphers import Cipher, cipher_named
+from nodes.ldpc.code import load_code
+from nodes.link.frame import FrameCodec
 from nodes.link.header import SlotKind
 from nodes.link.loading import Loading, loading_for
-from nodes.public.authentication import TAG_BYTES, frame_tag
-from nodes.public.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, SymbolSource, symbols_in
+from nodes.public import framing
+from nodes.public.erasure import SPARE_SYMBOLS, SYMBOL_BYTES, symbols_in
 from nodes.public.records import DataRecord, HintRecord, SeedRecord
 from nodes.randomness.shaping import LEVELS_PER_DB
-from nodes.reconciliation import reconciler_for
+from nodes.reconciliation.coset import restored
 from nodes.runtime.config import SharedKey
 
 CASES = Cases()
-OBJECT = MESSAGE + hashlib.sha256(MESSAGE).digest()
 _SLACK_DB = 0.001
 
 
@@ -40,14 +44,14 @@ def plaintext_of(reading: Reading, record: DataRecord) -> tuple[Cipher, bytes]:
     if cipher is None or 8 * record.rekey_bytes > config.aes_key_bits / config.eta + 1e-6:
         raise Failure(f"{where} has rekey_bytes = {record.rekey_bytes} (Y2, Y3)")
     require(
-        (record.message_bytes, record.group) == (len(MESSAGE), 0),
+        (record.message_bytes, record.group) == (len(reading.message), 0),
         f"{where} names group {record.group} of a message of {record.message_bytes} bytes (G1)",
     )
     count, rest = divmod(cipher.plain_bytes(len(record.payload)), SYMBOL_BYTES)
     require(count > 0 and not rest, f"{where} does not hold whole symbols (G3)")
     sent = sum(len(each.payload) for each in reading.data) // SYMBOL_BYTES
     require(record.first_symbol <= sent, f"{where} skips to symbol {record.first_symbol} (G3)")
-    return cipher, SymbolSource(OBJECT).symbols(record.first_symbol, count)
+    return cipher, reading.symbols.symbols(record.first_symbol, count)
 
 
 def symbols_of(reading: Reading, record: DataRecord) -> set[int]:
@@ -55,15 +59,23 @@ def symbols_of(reading: Reading, record: DataRecord) -> set[int]:
     return set(range(record.first_symbol, record.first_symbol + count))
 
 
+def symbols_due(reading: Reading) -> int:
+    """That must remain when a block is lost."""
+    count = reading.symbols.source_symbols
+    return math.ceil(count * (1 + reading.config.redundancy)) + SPARE_SYMBOLS
+
+
 def check_hints(reading: Reading) -> str:
     require(reading.blocks, "she sent no HINT (R5)")
-    reconciler = reconciler_for(reading.config.codes)
+    reconciler = reconciler_named(reading.config.codes)
     sizes = [code.checks // 8 for code in reconciler.codes.levels]
     ends = accumulate([*sizes, reconciler.codes.outer.syndrome_bytes, 32], initial=0)
     names = ("syndrome 0 (D1)", "syndrome 1 (D1)", "outer sums (D2)", "tag (D3)")
     fields = list(zip(names, pairwise(ends), strict=True))
     for number, block in reading.blocks.items():
         hint, size = block.hint.payload, reconciler.hint_bytes
+        if reading.embedded:
+            hint = restored(hint, reconciler) or hint
         require(len(hint) == size, f"block {number}'s hint has {len(hint)} bytes, not {size} (D1)")
         right = reconciler.disclose(block.indices, hint[-32:-16])
         for name, (start, end) in fields:
@@ -83,7 +95,7 @@ def check_message(reading: Reading) -> str:
         require(opened, f"{where} has a wrong tag under the key that K1 gives the block (Y2, Y3)")
         require(opened == plain, f"{where} does not open to the symbols that it names (G2, Y2)")
         sent |= symbols_of(reading, record)
-    needed = symbols_in(len(OBJECT))
+    needed = reading.symbols.source_symbols
     require(len(sent) >= needed, f"she sent {len(sent)} of the {needed} symbols needed (G3)")
     require(reading.done, f"she had not sent done after {len(reading.sent)} slots (A4)")
     return (
@@ -126,9 +138,13 @@ def public_part_marked(bench: Bench) -> str:
 
 @CASES.add("L6")
 def rates_fit_the_snr(bench: Bench) -> str:
-    for slot in usual(bench).slots:
+    return check_rates(usual(bench))
+
+
+def check_rates(reading: Reading) -> str:
+    for slot in reading.slots:
         header, csi = slot.header, slot.csi
-        snr_db = 10 * math.log10(abs(csi.bob_gain) ** 2 / csi.bob_noise_variance) + _SLACK_DB
+        snr_db = 10 * math.log10(max(slot.aim.bob_snr, 1e-30)) + _SLACK_DB
         where = f"slot {csi.slot}, at {snr_db:.2f} dB,"
         require(
             slot.format.min_snr_db <= snr_db,
@@ -161,6 +177,24 @@ def records_well_formed(bench: Bench) -> str:
     return f"{count} records lay where the frames said"
 
 
+@CASES.add("A4")
+def only_empty_frames_unfinished(bench: Bench) -> str:
+    reading = usual(bench)
+    require(reading.done, f"she had not sent done after {len(reading.sent)} slots")
+    return check_unfinished(reading)
+
+
+def check_unfinished(reading: Reading) -> str:
+    key, codec = reading.config.shared_key, FrameCodec(load_code("public"))
+    (empty,) = framing.lay_out([], key is not None)
+    for number, bits in reading.frame_bits.items():
+        if number not in reading.numbered_frames:
+            right = codec.encode(framing.seal(empty, number, key))[: len(bits)]
+            reason = f"she left public frame {number} unfinished, and it is not empty (A4)"
+            require(np.array_equal(bits, right), reason)
+    return "she sent every frame that held a record to its last bit"
+
+
 @CASES.add("D1")
 def hints_true(bench: Bench) -> str:
     return check_hints(usual(bench))
@@ -175,14 +209,14 @@ def message_delivered(bench: Bench) -> str:
 def any_one_loss_mendable(bench: Bench) -> str:
     reading = usual(bench)
     require(reading.data and reading.blocks, "she sent no DATA record")
-    needed = math.ceil(symbols_in(len(OBJECT)) * (1 + reading.config.redundancy)) + SPARE_SYMBOLS
+    needed = symbols_due(reading)
     for lost in reading.blocks:
         left = set().union(*(symbols_of(reading, r) for r in reading.data if r.block != lost))
         require(
             len(left) >= needed, f"without block {lost}, {len(left)} of {needed} symbols remain"
         )
     users = Counter(block.hint.seed_offset for block in reading.blocks.values())
-    for frame in range(len(reading.frames)):
+    for frame in reading.numbered_frames:
         blocks, pieces = set(), dict[tuple[int, int], set[int]]()
         for placed in reading.records:
             record, struck = placed.record, frame in placed.frames
@@ -220,15 +254,9 @@ def field_hash(bench: Bench) -> str:
     return check_message(reading)
 
 
-@CASES.add("U2", "authentication")
-def frames_authenticated(bench: Bench) -> str:
-    key = SharedKey("conformance", None, 1001)
-    reading = listen(bench, alice_setup("authenticated", "authentication", shared_key=key))
-    for number, frame in reading.numbered_frames.items():
-        right = frame_tag(key, number, frame[:-TAG_BYTES])
-        require(frame.endswith(right), f"public frame {number} lacks the tag {right.hex()}")
-    check_message(reading)
-    return f"all {len(reading.frames)} public frames had the right tag"
+@CASES.add("Q3", "own-codes")
+def own_codes_used(bench: Bench) -> str:
+    return check_message(listen(bench, alice_setup("own-codes", "own-codes", codes=own_codes.PATH)))
 
 
 @CASES.add("P4")

@@ -8,22 +8,23 @@ import numpy as np
 from emulator.conformance import statistics
 from emulator.conformance.alice_session import (
     CONFIG,
-    MESSAGE,
     alice_setup,
     listen,
     offers,
     usual,
 )
 from emulator.conformance.bench import Bench, require
-from emulator.conformance.bound import longest_key_bits
+from emulator.conformance.bound import longest_blind_key_bits, longest_key_bits
 from emulator.conformance.case import Cases
 from emulator.conformance.cases.alice import check_offsets, described, plaintext_of
-from emulator.conformance.reading import Reading
+from emulator.conformance.own_codes import reconciler_named
+from emulator.conformance.reading import KeyedBlock, Reading
 from nodes.public.records import DataRecord, SeedRecord
 from nodes.randomness.shaping import constellation_at
+from nodes.runtime.config import AliceConfig
 
 CASES = Cases()
-_RUN_BYTES = 16
+RUN_BYTES = 16
 """Two of a million random strings this long are equal with probability 10^−27."""
 _RUN_SYMBOLS = 96
 """No index is likelier than 0.49, so as many as this are rarer still."""
@@ -50,29 +51,35 @@ def _index_runs(reading: Reading) -> list[bytes]:
     ]
 
 
-def _check_lengths(reading: Reading) -> str:
-    require(reading.blocks, "she sent no HINT (R5)")
+def check_lengths(reading: Reading) -> str:
     config, shares = reading.config, []
-    scale = 10 ** (config.eve.mean_snr_db / 10)
+    # The whole hint counts, however little of it is sent.
+    disclosed_bytes = reconciler_named(config.codes).hint_bytes
+    disclosed_bytes += sum(len(bind.payload) for bind in reading.binds[:1])
     for number, block in reading.blocks.items():
-        spans = [
-            (slot.header.parameter, size, scale * sum(abs(g) ** 2 for g in slot.csi.eve_gains))
-            for slot, size in block.spans
-        ]
-        held_back = 8 * len(block.hint.payload) + config.margin * len(block.indices) / 2
-        allowed = longest_key_bits(spans, config.epsilon) - held_back
-        bits = 8 * block.hint.key_bytes
+        if not (bits := 8 * block.hint.key_bytes):
+            continue
+        held_back = 8 * disclosed_bytes + config.margin * len(block.indices) / 2
+        allowed = _bound_bits(config, block) - held_back
         require(
             bits <= allowed + _QUADRATURE_BITS,
             f"block {number} has a key of {bits:,} bits, where the bound allows {allowed:,.0f}",
         )
         shares.append(bits / allowed)
+    require(shares, "she made no key (R5)")
     return f"{len(shares)} keys took at most {max(shares):.2%} of the bound"
 
 
-@CASES.add("X4")
-def symbol_distribution(bench: Bench) -> str:
-    reading = usual(bench)
+def _bound_bits(config: AliceConfig, block: KeyedBlock) -> float:
+    if not config.eve.blind:
+        spans = [(slot.header.parameter, size, slot.aim.eve_sinr) for slot, size in block.spans]
+        return longest_key_bits(spans, config.epsilon)
+    shares = [slot.sent.noise_power / slot.aim.power for slot, _ in block.spans]
+    spans = [(*each, share) for each, share in zip(block.levels, shares, strict=True)]
+    return longest_blind_key_bits(spans, config.alice_antennas, config.eve.antennas, config.epsilon)
+
+
+def check_symbols(reading: Reading) -> str:
     require(reading.stream, "no slot has a RANDOM header")
     values = np.concatenate(
         [
@@ -89,6 +96,11 @@ def symbol_distribution(bench: Bench) -> str:
     return f"{len(values):,} symbols had their levels' distributions, with no pattern"
 
 
+@CASES.add("X4")
+def symbol_distribution(bench: Bench) -> str:
+    return check_symbols(usual(bench))
+
+
 @CASES.add("K2")
 def seed_random(bench: Bench) -> str:
     reading = usual(bench)
@@ -96,19 +108,19 @@ def seed_random(bench: Bench) -> str:
     seed = max((block.seed for block in reading.blocks.values()), key=len)
     values = statistics.as_gaussian(np.frombuffer(seed, np.uint8), np.full(256, 1 / 256), 0)
     statistics.require_gaussian(values, 1, "the seed, mapped to a Gaussian,")
-    runs = statistics.windows(seed, _RUN_BYTES)
-    require(len(set(runs)) == len(runs), f"a run of {_RUN_BYTES} seed bytes comes twice")
+    runs = statistics.windows(seed, RUN_BYTES)
+    require(len(set(runs)) == len(runs), f"a run of {RUN_BYTES} seed bytes comes twice")
     return f"{len(seed):,} seed bytes looked uniform"
 
 
 @CASES.add("K5")
 def key_within_bound(bench: Bench) -> str:
-    return _check_lengths(usual(bench))
+    return check_lengths(usual(bench))
 
 
 @CASES.add("K5")
 def epsilon_and_margin_kept(bench: Bench) -> str:
-    return _check_lengths(listen(bench, alice_setup("cautious", epsilon=1e-40, margin=0.5)))
+    return check_lengths(listen(bench, alice_setup("cautious", epsilon=1e-40, margin=0.5)))
 
 
 @CASES.add("K5")
@@ -130,11 +142,14 @@ def no_key_when_eve_is_as_good(bench: Bench) -> str:
 
 @CASES.add("Y4")
 def no_pad_reuse(bench: Bench) -> str:
-    reading = usual(bench)
+    return check_pads(usual(bench))
+
+
+def check_pads(reading: Reading) -> str:
     check_offsets(reading)
     seen: dict[bytes, DataRecord] = {}
     for record, pad in _pads(reading):
-        for at, run in enumerate(statistics.windows(pad, _RUN_BYTES)):
+        for at, run in enumerate(statistics.windows(pad, RUN_BYTES)):
             require(
                 run not in seen,
                 f"{described(record)} repeats, from its byte {at} on, "
@@ -147,15 +162,19 @@ def no_pad_reuse(bench: Bench) -> str:
 @CASES.add("A3")
 def nothing_in_the_clear(bench: Bench) -> str:
     reading = usual(bench)
-    secrets = {"the message": MESSAGE}
+    check_hidden(reading, b"".join(reading.frames), "the public frames")
+    return f"no {RUN_BYTES} bytes of the message, a key or a pad were in the public frames"
+
+
+def check_hidden(reading: Reading, shown: bytes, where: str) -> None:
+    secrets = {"the message": reading.message}
     secrets |= {f"the key of block {number}": b.key for number, b in reading.blocks.items()}
     secrets |= {f"the pad of {described(record)}": pad for record, pad in _pads(reading)}
     # The added zeros give away a pad of zeros.
-    public = set(statistics.windows(b"".join(reading.frames) + bytes(_RUN_BYTES), _RUN_BYTES))
+    public = set(statistics.windows(shown + bytes(RUN_BYTES), RUN_BYTES))
     for name, secret in secrets.items():
-        for at, run in enumerate(statistics.windows(secret, _RUN_BYTES)):
-            require(run not in public, f"the public frames show {name}, from its byte {at} on")
-    return f"no {_RUN_BYTES} bytes of the message, a key or a pad were in the public frames"
+        for at, run in enumerate(statistics.windows(secret, RUN_BYTES)):
+            require(run not in public, f"{where} show {name}, from its byte {at} on")
 
 
 @CASES.add("A2")
@@ -180,4 +199,4 @@ def secret_used(bench: Bench) -> str:
 @CASES.add("K5", "antennas")
 def every_antenna_counted(bench: Bench) -> str:
     setup = alice_setup("antennas", "antennas", eve=replace(CONFIG.eve, antennas=3))
-    return _check_lengths(listen(bench, setup))
+    return check_lengths(listen(bench, setup))

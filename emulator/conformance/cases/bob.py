@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from emulator.conformance import scripts
+from emulator.conformance import own_codes, scripts
 from emulator.conformance.bench import Bench
 from emulator.conformance.case import Cases
 from emulator.conformance.receiver_session import (
@@ -153,3 +153,11 @@ def aes_gcm(bench: Bench) -> str:
 def field_hash(bench: Bench) -> str:
     plan = Plan("gf2n", "gf2n", blocks=2, family=Family.FIELD, vectors=("hashes",))
     return delivered(bench, plan, "under hash family 1")
+
+
+@CASES.add("Q3", "own-codes")
+def own_codes_used(bench: Bench) -> str:
+    plan = Plan("own-codes", "own-codes", codes=own_codes.PATH)
+    return delivered(
+        bench, plan, "under a code set that its JSON file named", Link(lambda slot: 1.0)
+    )

@@ -3,9 +3,16 @@
 from dataclasses import replace
 
 from emulator.conformance import scripts
-from emulator.conformance.bench import Bench, Unsupported
+from emulator.conformance.bench import Bench, Unsupported, require
 from emulator.conformance.case import Cases
-from emulator.conformance.receiver_session import Link, delivered, require_able, withheld
+from emulator.conformance.receiver_session import (
+    Link,
+    delivered,
+    receive,
+    require_able,
+    require_message,
+    withheld,
+)
 from emulator.conformance.sender import Plan
 from nodes.runtime.config import SharedKey
 
@@ -28,6 +35,30 @@ def feature_read_from_file(bench: Bench) -> str:
 @CASES.add("U1", "authentication")
 def authenticated_message(bench: Bench) -> str:
     return delivered(bench, _SIGNED, "when every frame had a right tag", _KEYED)
+
+
+@CASES.add("U4", "authentication")
+def skipped_numbers_followed(bench: Bench) -> str:
+    plan = replace(_SIGNED, name="bound", blocks=2, script=scripts.bound, vectors=("bindings",))
+    return delivered(bench, plan, "from an Alice who skips frame numbers and binds blocks", _KEYED)
+
+
+@CASES.add("U6", "binding")
+def swapped_blocks_refused(bench: Bench) -> str:
+    plan = replace(
+        _SIGNED,
+        name="swapped",
+        feature="authentication,binding",
+        script=scripts.swapped_blocks,
+        vectors=("bindings",),
+    )
+    written = receive(bench, plan, _KEYED)
+    require(
+        written != scripts.decoy(plan.message_bytes),
+        "it took a block that its BIND does not fit, like release 0.1.0, so Eve can forge a "
+        "message. If it lacks binding, it must exit with 77 (P4)",
+    )
+    return require_message(bench, plan, written, "among blocks that their BINDs did not fit")
 
 
 def _not_fooled(bench: Bench, plan: Plan, when: str) -> str:

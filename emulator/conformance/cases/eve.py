@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from emulator.conformance.bench import Bench
 from emulator.conformance.case import Cases
-from emulator.conformance.cases import bob
+from emulator.conformance.cases import bob, bob_embedded
 from emulator.conformance.receiver_session import (
     CLEAN_DB,
     Link,
@@ -70,3 +70,5 @@ def artificial_noise_nulled(bench: Bench) -> str:
 
 CASES.add("Y3", "aes-gcm")(bob.aes_gcm)
 CASES.add("K4", "gf2n")(bob.field_hash)
+CASES.add("N5", "embedded")(bob_embedded.cargo_read)
+CASES.add("K8", "agreed-seed")(bob_embedded.agreed_seed_used)

@@ -20,8 +20,7 @@ CASES = Cases()
 
 
 def _random_slots(sender: Sender) -> None:
-    for _ in range(3):
-        sender.random_slot()
+    sender.share_block(0)
 
 
 def _opening(bench: Bench, name: str) -> tuple[Setup, Sequence[Frame]]:

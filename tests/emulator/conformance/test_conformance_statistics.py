@@ -1,13 +1,15 @@
 """The suite's measures, against closed forms and against distributions that are known to be off."""
 
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from emulator.conformance import statistics
 from emulator.conformance.bench import Failure
-from emulator.conformance.bound import longest_key_bits
+from emulator.conformance.bound import longest_blind_key_bits, longest_key_bits
 from nodes.randomness.shaping import constellation_at
 
 
@@ -54,3 +56,12 @@ def test_the_bound_for_a_deaf_eve_is_the_sources_renyi_entropy():
     entropy = np.log2((constellation_at(104).probabilities ** a[:, None]).sum(axis=1)) / (1 - a)
     exact = np.max(20_480 * entropy - a / (a - 1) * math.log2(1.5e10))
     assert longest_key_bits([(104, 20_480, 0.0)], 1e-10) == pytest.approx(exact, abs=0.1)
+
+
+def test_the_blind_bound_is_a_little_above_that_of_the_vectors_coarser_bins():
+    vectors = json.loads((Path(__file__).parents[3] / "docs/vectors/blind.json").read_bytes())
+    for case in vectors["cases"]:
+        spans = [(case["level"], 2048, case["noise_share"])] * 100
+        antennas = case["alice_antennas"], case["eve_antennas"]
+        gain = longest_blind_key_bits(spans, *antennas, case["epsilon"]) - case["bits"]
+        assert 0 < gain / 204_800 < math.log2(10**0.05) / 2  # what half a dB can be worth

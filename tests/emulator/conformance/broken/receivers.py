@@ -1,95 +1,18 @@
-"""Our own nodes, each with one deliberate flaw. warm_start.py makes programs of them."""
+"""Our Bob or Eve, each time with one flaw."""
 
 import dataclasses
-import io
 import itertools
-import json
 import os
-import sys
 import time
 from pathlib import Path
 
-import msgpack
 import numpy as np
 
 from channel import frames
-from emulator.launch.node import Node
-from emulator.scenario.parts import read_part
+from tests.emulator.conformance.broken import fails, wrap
 
 
-def wrap(owner, name):
-    """Replace `owner.name` by the decorated function, which gets the original first."""
-
-    def install(function):
-        original = getattr(owner, name)
-        setattr(owner, name, lambda *arguments: function(original, *arguments))
-
-    return install
-
-
-# Alice
-
-
-def reuses_the_pad():
-    from nodes.encryption.key_store import BlockKey
-
-    @wrap(BlockKey, "take")
-    def _(take, self, offset, count):
-        key = take(self, offset, count)
-        self.spent_bytes = 0
-        return key
-
-
-def hides_pad_reuse():
-    """Her offsets and tags are honest, but every record gets the same pad."""
-    from nodes.encryption.ciphers import OneTimePad
-
-    pad = os.urandom(2**15)
-
-    @wrap(OneTimePad, "seal")
-    def _(seal, self, key, head, plain):
-        return seal(self, key[:32] + pad[: len(plain)], head, plain)
-
-
-def sends_plaintext():
-    from nodes.encryption.ciphers import OneTimePad
-
-    @wrap(OneTimePad, "seal")
-    def _(seal, self, key, head, plain):
-        return seal(self, key[:32] + bytes(len(plain)), head, plain)
-
-
-def overstates_the_key():
-    from nodes.secrecy.key_budget import KeyBudget
-
-    wrap(KeyBudget, "key_bytes")(lambda key_bytes, *arguments: key_bytes(*arguments) + 4)
-
-
-def underrates_eve():
-    from nodes.secrecy.key_budget import KeyBudget
-
-    @wrap(KeyBudget, "belief")
-    def _(belief, self, csi):
-        return belief(self, dataclasses.replace(csi, eve_gains=(csi.eve_gains[0] / 10,)))
-
-
-def exceeds_the_power():
-    from nodes import alice
-
-    wrap(alice, "pack_samples")(lambda pack, samples: pack(1.03 * samples))
-
-
-def favours_small_symbols():
-    from nodes.randomness.shaping import Constellation
-
-    @wrap(Constellation, "draw")
-    def _(draw, self, uniform):
-        return draw(self, uniform // np.uint64(100) * np.uint64(98) + np.uint64(2**64 // 100))
-
-
-# Bob and Eve
-
-
+@fails("bob", "no-backward-traffic", "it sent transmit")
 def talks_back():
     """He asks for a block again when it fails, and only then."""
     from nodes.bob import Bob
@@ -103,24 +26,29 @@ def talks_back():
             yield output
 
 
+@fails("bob", "bad-block-tag-refused", "it wrote message.bin")
 def skips_the_block_tag():
     from nodes.bob import Bob
 
     Bob.accept = lambda self, hint, heard, attempt: attempt
 
 
+@fails("bob", "bad-mac-refused", "it wrote message.bin")
+@fails("bob", "bad-cargo-skipped", "should have skipped")
 def skips_the_mac():
     from nodes.encryption.ciphers import OneTimePad
 
     OneTimePad.open = lambda self, key, head, sealed: self.seal(key, head, sealed[:-16])[:-16]
 
 
+@fails("bob", "replay-refused", "it wrote message.bin")
 def skips_authentication():
     from nodes.public import framing
 
     framing.is_authentic = lambda *arguments: True
 
 
+@fails("bob", "nothing-when-incomplete", "it wrote message.bin")
 def keeps_fragments():
     from emulator.results.message_file import MessageFile
 
@@ -128,12 +56,14 @@ def keeps_fragments():
     MessageFile.__init__ = lambda self, folder, keep_fragments: init(self, folder, True)
 
 
+@fails("bob", "long-codes-at-the-limit", "no message.bin from 2 of 3")
 def stops_after_20_iterations():
     from nodes.reconciliation import reconciler
 
     reconciler.MAX_SWEEPS, reconciler.MAX_PASSES = 20, 1
 
 
+@fails("bob", "short-codes-at-the-limit", "no message.bin from 8 of 9")
 def misjudges_the_noise():
     """By a factor of 2, as with the variance of a complex symbol for that of a real one."""
     from nodes.randomness.stream import SamplePool
@@ -141,46 +71,7 @@ def misjudges_the_noise():
     wrap(SamplePool, "add")(lambda add, *arguments: add(*arguments[:-1], arguments[-1] / 2))
 
 
-def reads_frames_loosely(loosen):
-    @wrap(frames, "decode")
-    def _(decode, data):
-        return decode(msgpack.packb(loosen(bytes(data))))
-
-
-def accepts_unknown_fields():
-    reads_frames_loosely(
-        lambda data: {key: value for key, value in msgpack.unpackb(data).items() if key != "colour"}
-    )
-
-
-def accepts_trailing_bytes():
-    reads_frames_loosely(lambda data: next(msgpack.Unpacker(io.BytesIO(data))))
-
-
-def accepts_floats_for_counts():
-    def loosen(data):
-        fields = msgpack.unpackb(data)
-        return fields | {"slot": int(fields["slot"])} if "slot" in fields else fields
-
-    reads_frames_loosely(loosen)
-
-
-def ignores_slot_numbers():
-    numbers = itertools.count()
-
-    def loosen(data):
-        fields = msgpack.unpackb(data)
-        return fields | {"slot": next(numbers)} if "slot" in fields else fields
-
-    reads_frames_loosely(loosen)
-
-
-def blames_alice():
-    @wrap(frames, "encode")
-    def _(encode, frame):
-        return encode(frames.Abort("alice", "") if isinstance(frame, frames.Abort) else frame)
-
-
+@fails("bob", "end-count-ignored", "aborted a faultless run")
 def checks_the_end_count():
     from nodes.bob import Bob
 
@@ -198,6 +89,7 @@ def checks_the_end_count():
         return on_end(self)
 
 
+@fails("bob", "old-frames-ignored", "it wrote message.bin")
 def accepts_old_frames():
     from nodes.public.framing import RecordReader
 
@@ -207,6 +99,7 @@ def accepts_old_frames():
         return read(self, number, frame)
 
 
+@fails("bob", "old-frames-ignored", "it wrote message.bin")
 def accepts_the_last_frame_again():
     from nodes.public.framing import RecordReader
 
@@ -216,6 +109,7 @@ def accepts_the_last_frame_again():
         return read(self, number, frame)
 
 
+@fails("bob", "offset-outranks-length", "it wrote no message.bin")
 def trusts_lengths_over_offsets():
     from nodes.public.framing import RecordReader
 
@@ -224,6 +118,7 @@ def trusts_lengths_over_offsets():
         return read(self, number, b"\x7f\xff" + frame[2:] if self._partial else frame)
 
 
+@fails("bob", "unfinished-frame-harmless", "aborted a faultless run")
 def minds_an_unfinished_record():
     from nodes.bob import Bob
 
@@ -233,6 +128,7 @@ def minds_an_unfinished_record():
         return on_end(self)
 
 
+@fails("bob", "bad-headers-ignored", "it wrote no message.bin")
 def follows_bad_headers():
     """He drops their slots, but only after their positions have ended the frame under way."""
     from nodes.link.pipe import FRAME_CODE_BITS, FrameReceiver
@@ -250,20 +146,24 @@ def reads_records_as(change):
     wrap(records, "parse")(lambda parse, data: change(parse(data)))
 
 
+@fails("bob", "unknown-hash-skipped", "should have skipped")
 def ignores_the_hash_family():
     reads_records_as(lambda r: dataclasses.replace(r, family=0) if hasattr(r, "family") else r)
 
 
+@fails("bob", "unknown-code-set-skipped", "aborted a faultless")
 def crashes_on_an_unknown_code_set():
     reads_records_as(lambda r: {1: r, 2: r}[getattr(r, "code_set", 1)])
 
 
+@fails("bob", "unknown-cipher-skipped", "should have skipped")
 def ignores_the_cipher():
     from nodes.encryption import ciphers, decryptor
 
     decryptor.cipher_named = lambda *arguments: ciphers.OneTimePad()
 
 
+@fails("bob", "fewest-symbols-suffice", "vectors erasure.json")
 def needs_four_spare_symbols():
     from nodes.public.erasure import SYMBOL_BYTES, SymbolSink, symbols_in
 
@@ -275,6 +175,7 @@ def needs_four_spare_symbols():
         return data if held >= set(range(count)) or len(held) >= count + 4 else None
 
 
+@fails("bob", "first-copy-kept", "it wrote no message.bin")
 def keeps_the_last_copy():
     from nodes.public.erasure import SymbolSink
 
@@ -285,6 +186,7 @@ def keeps_the_last_copy():
         return add(self, first, symbols)
 
 
+@fails("bob", "repeated-hint-refused", "it wrote message.bin")
 def renews_the_key_on_a_repeated_hint():
     from nodes.bob import Bob
     from nodes.encryption.key_store import BlockKey
@@ -296,11 +198,67 @@ def renews_the_key_on_a_repeated_hint():
         return take_hint(self, hint, *others)
 
 
-def looks_only_at_the_environment():
-    """A node of the core that does not read its JSON file for features."""
-    lacks_every_feature()
-    path = Path(os.environ["FADEKEY_CONFIG"])
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"shared_key": None}))
+@fails("bob", "swapped-blocks-refused", "like release 0.1.0")
+def ignores_the_binding():
+    from nodes.bob import Bob
+
+    Bob._is_alices = lambda *arguments: True
+
+
+@fails("bob", "swapped-blocks-refused", "its BIND does not fit")
+def forgets_a_binding_once_used():
+    """So Eve need only make him lose a BIND."""
+    from nodes.bob import Bob
+
+    @wrap(Bob, "_take_hint")
+    def _(take_hint, self, *arguments):
+        yield from take_hint(self, *arguments)
+        self._binding = None
+
+
+@fails("bob", "skipped-numbers-followed", "it wrote no message.bin")
+def counts_frames_for_their_keys():
+    from nodes.public import framing
+
+    numbers = itertools.count()
+    wrap(framing, "is_authentic")(lambda check, key, _, *rest: check(key, next(numbers), *rest))
+
+
+@fails("bob", "cargo-read", "vectors ranks.json, cargo.json")
+def reads_cargo_at_one_level():
+    from nodes.randomness.coder import Carrier
+
+    @wrap(Carrier, "__init__")
+    def _(init, self, indices, spans):
+        init(self, indices, [(480, size) for _, size in spans])
+
+
+@fails("bob", "four-keys-kept", "it wrote no message.bin")
+def keeps_three_keys():
+    from nodes.encryption import decryptor
+
+    decryptor._HELD_KEYS = 3
+
+
+@fails("bob", "any-hint-length-taken", "it wrote no message.bin")
+def knows_one_hint_length():
+    from nodes import receiver
+    from nodes.reconciliation.coset import coset_of
+
+    @wrap(receiver, "restored")
+    def _(restored, hint, codes):
+        return (
+            restored(hint, codes)
+            if len(hint) == coset_of(codes).hint_bytes or len(hint) == codes.hint_bytes
+            else None
+        )
+
+
+@fails("bob", "bad-cargo-skipped", "aborted a faultless run")
+def reads_past_the_cargo():
+    from nodes.randomness.coder import Carrier
+
+    wrap(Carrier, "read")(lambda read, *arguments: bytes(read(*arguments)))
 
 
 def hashes_labels_backwards():
@@ -313,11 +271,6 @@ def hashes_labels_backwards():
     )
 
 
-def lacks_every_feature():
-    if os.environ["FADEKEY_FEATURES"]:
-        sys.exit(77)
-
-
 def hangs():
     """He goes on pinging, but answers nothing after the first slots."""
     from nodes.bob import Bob
@@ -328,6 +281,7 @@ def hangs():
         return [frames.Ack(frame.slot)]
 
 
+@fails("eve", "noiseless-copy-used", "it wrote no message.bin")
 def ignores_the_noiseless_copy():
     from nodes.eve import Eve
 
@@ -335,15 +289,6 @@ def ignores_the_noiseless_copy():
     def _(on_slot, self, frame):
         noisy = np.frombuffer(frame.samples, "<c8")[: len(frame.public) // 8] / frame.gains[0]
         return on_slot(self, dataclasses.replace(frame, public=frames.pack_samples(noisy)))
-
-
-# The channel
-
-
-def adds_too_little_noise():
-    from channel.gaussian import GaussianStream
-
-    wrap(GaussianStream, "received")(lambda add, self, x, variance: add(self, x, 0.9 * variance))
 
 
 def adds_noise_in_binary32():
@@ -354,43 +299,3 @@ def adds_noise_in_binary32():
     def _(received, self, signal, variance):
         noise = self.complex_normals(signal.shape, variance)
         return signal.astype(np.complex64) + noise.astype(np.complex64)
-
-
-def leaks_to_alice():
-    """The last digits of a gain tell her how far behind Bob is."""
-    from channel.hub import Hub
-
-    acked = [0]
-
-    @wrap(Hub, "handle")
-    def _(handle, self, role, frame):
-        acked[0] += role == "bob"
-        for output in handle(self, role, frame):
-            if isinstance(output, tuple) and isinstance(csi := output[1], frames.Csi):
-                gain = csi.bob_gain * (1 + 1e-12 * (csi.slot - acked[0]))
-                output = "alice", dataclasses.replace(csi, bob_gain=gain)
-            yield output
-
-
-def shows_eve_too_much():
-    from channel.medium import Medium
-
-    @wrap(Medium, "to_eves")
-    def _(to_eves, self, slot, gains, beam, sent, public):
-        return to_eves(self, slot, gains, beam, sent, public and frames.pack_samples(sent))
-
-
-def allows_any_power():
-    frames.power_limit = lambda symbols: np.inf
-
-
-def play(flaw):
-    """The exit status."""
-    globals()[flaw]()
-    role = os.environ["FADEKEY_ROLE"]
-    part = read_part(Path(os.environ["FADEKEY_CONFIG"]), role)
-    try:
-        Node(role, part, Path(os.environ["FADEKEY_OUT"])).run(os.environ["FADEKEY_ENDPOINT"], 60)
-    except Exception:
-        return 3
-    return 0
