@@ -16,6 +16,7 @@ class Part(enum.StrEnum):
     DECODER = "decoder"
     HASH = "hash"
     THROUGHPUT = "throughput"
+    CAPACITY = "capacity"
     SCALING = "scaling"
 
 
@@ -44,6 +45,7 @@ def command(
         Part.DECODER: kernels.decoder,
         Part.HASH: kernels.hashing,
         Part.THROUGHPUT: lambda: runs.throughput(message_bytes),
+        Part.CAPACITY: lambda: runs.capacity(message_bytes),
         Part.SCALING: lambda: runs.scaling(message_bytes),
     }
     results = {}

@@ -8,6 +8,10 @@ import typer
 
 
 def command(
+    only: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[ITEM]...", help="Such as table-1 or capacity. Default: all."),
+    ] = None,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Folder for the page and its PNG and CSV files.")
     ] = Path("reproduction"),
@@ -16,7 +20,7 @@ def command(
     from emulator.reproduce.page import PAGE_NAME
     from emulator.reproduce.study import reproduce
 
-    items = reproduce(out, lambda line: print(line, file=sys.stderr, flush=True))
+    items = reproduce(out, lambda line: print(line, file=sys.stderr, flush=True), only or ())
     checks = [check for item in items.values() for check in item.checks]
     for check in checks:
         verdict = "met" if check.passed else "MISSED"

@@ -26,14 +26,18 @@ class Run:
 def run_at(bob_snr_db: float, eve_snr_db: float, slots: int, seed: int) -> Run:
     """Send the message that the paper's ideal protocol would fit into this many slots."""
     ideal = theory.paper_throughput(bob_snr_db, eve_snr_db).secure
+    return send(round(ideal * slots * SLOT_SYMBOLS / 8), bob_snr_db, eve_snr_db, seed, "rayleigh")
+
+
+def send(message_bytes: int, bob_snr_db: float, eve_snr_db: float, seed: int, scenario: str) -> Run:
     overrides = {
         "seed": seed,
         "channel.bob_snr_db": bob_snr_db,
         "channel.eve_snr_db": eve_snr_db,
         "channel.slot_symbols": SLOT_SYMBOLS,
-        "message.bytes": round(ideal * slots * SLOT_SYMBOLS / 8),
+        "message.bytes": message_bytes,
     }
-    report = emulator.run("rayleigh", overrides=overrides)
+    report = emulator.run(scenario, overrides=overrides)
     if report.outcome == "failed":
         raise RunError(f"the run at {bob_snr_db} and {eve_snr_db} dB failed: {report.reason}")
     used = report.channel_uses // SLOT_SYMBOLS

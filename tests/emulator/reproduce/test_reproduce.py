@@ -11,7 +11,16 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from emulator.errors import InputError
-from emulator.reproduce import exit_chart, page, published, tables, throughputs, transfer
+from emulator.reproduce import (
+    exit_chart,
+    page,
+    published,
+    routes,
+    study,
+    tables,
+    throughputs,
+    transfer,
+)
 from emulator.reproduce.constellations import optimise
 from emulator.reproduce.runs import Run, run_at
 
@@ -146,3 +155,19 @@ def test_the_page_embeds_its_files_and_is_not_overwritten(tmp_path):
         page.write(tmp_path / "new", items)
     with pytest.raises(InputError, match="is a file"):
         page.claim(tmp_path / "new" / "rates.png", items)
+
+
+def test_both_routes_are_drawn_between_the_paper_and_the_capacity():
+    runs = {
+        "embedded": [Run(20, 10, "delivered", 2.8, 1), Run(30, 10, "incomplete", 0, 1)],
+        "public": [Run(20, 10, "delivered", 1.9, 1)],
+    }
+    item = routes.both_routes(runs)
+    assert item.table[3] == ["20", "3.087", "2.800", "1.900", "1.367"]
+    assert [len(line.get_xdata()) for line in item.figure.axes[0].lines] == [23, 1, 1, 23]
+
+
+def test_items_can_be_chosen(tmp_path):
+    with pytest.raises(InputError, match="no item 'table-9'; there are table-1"):
+        study.reproduce(tmp_path, print, ["table-9"])
+    assert list(study.reproduce(tmp_path, print, ["table-1"])) == ["table-1"]
