@@ -234,7 +234,7 @@ def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig
         noise_share=scenario.alice.noise_share,
         peak_power=10 ** (scenario.alice.peak_power_db / 10),
         shared_key=shared_key,
-        **dict(_delivery(scenario), codes=scenario.reconciliation.codes),
+        **{**_delivery(scenario), "codes": scenario.reconciliation.codes},
     )
 
 

@@ -125,8 +125,7 @@ class Carrier:
         return bytes(self._data[offset : offset + count])
 
 
-@intrinsic
-def _share(context: Any, whole: Any, edge: Any) -> Any:
+def _emit_share(context: Any, whole: Any, edge: Any) -> Any:
     """⌊whole·edge / 2⁶³⌋, through a product of 128 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -135,6 +134,9 @@ def _share(context: Any, whole: Any, edge: Any) -> Any:
         return builder.trunc(builder.lshr(product, wide(63)), ir.IntType(64))
 
     return types.int64(types.int64, types.uint64), generate
+
+
+_share: Any = intrinsic(_emit_share)
 
 
 @kernel()
