@@ -7,6 +7,7 @@ import numpy as np
 
 from channel.config import ChannelConfig
 from emulator.launch.loopback import run_in_memory
+from nodes.attack.swap.lattice import Congruence, small_solutions
 from nodes.link.pipe import frame_codec
 from nodes.public.erasure import SymbolSource
 from nodes.randomness.shaping import constellation_at
