@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from channel.frames import Ack, Receive, unpack_samples
 from nodes.amplification.hash_seed import agreed_seed
+from nodes.link.equaliser import equalise
 from nodes.link.header import decode_header
 from nodes.public.records import HintRecord
 from nodes.randomness.stream import Heard
-from nodes.receiver import Receiver, equalise
+from nodes.receiver import Receiver
 from nodes.reconciliation import Attempt
 from nodes.runtime.config import BobConfig
 

@@ -25,11 +25,12 @@ from channel.secret_stream import SecretStream
 from nodes.amplification.hash_seed import agreed_seed
 from nodes.attack import Attack, Block, Slot, Transmission
 from nodes.attack.strategies import BUILT_IN
+from nodes.link.equaliser import equalise
 from nodes.link.header import SlotKind, decode_header
 from nodes.public.records import HintRecord
 from nodes.randomness.shaping import constellation_at
 from nodes.randomness.stream import Heard
-from nodes.receiver import NOISELESS, Receiver, equalise
+from nodes.receiver import NOISELESS, Receiver
 from nodes.reconciliation import Attempt
 from nodes.runtime import events
 from nodes.runtime.config import EveConfig
@@ -139,7 +140,8 @@ class _Radio(Receiver):
 
     def listen(self, slot: Slot) -> None:
         self.heard_hint = False
-        found = decode_header(slot.public, NOISELESS) if len(slot.public) else None
+        bob_snr = abs(slot.bob_gain) ** 2 / slot.bob_noise_variance
+        found = decode_header(slot.public, NOISELESS, bob_snr) if len(slot.public) else None
         if not found:
             return
         header, head = found

@@ -26,40 +26,10 @@ from nodes.reconciliation import Attempt, Reconciler, Stretch, reconciler_for
 from nodes.reconciliation.coset import restored
 from nodes.runtime import events
 from nodes.runtime.config import SharedKey
-from nodes.runtime.jit import kernel
 
 NOISELESS = 1e-9
 """The noise variance to decode an exact copy with."""
 _SNAPSHOT_SAMPLES = 1500
-_LARGEST_SAMPLE = 1e12
-
-
-def equalise(samples: Samples, weight: complex, noise_variance: float) -> tuple[Samples, float]:
-    """Divide by a gain, however deep the fade: the result stays finite."""
-    if abs(weight) >= 1 / _LARGEST_SAMPLE:
-        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-        parts.flags.writeable = False  # whatever it was, so that one compiled kernel serves
-        equalised = np.empty(len(samples), np.complex64)
-        if _multiply(parts, complex(1 / weight), equalised):
-            return equalised, min(max(noise_variance / abs(weight) ** 2, 1e-12), _LARGEST_SAMPLE)
-    return np.zeros_like(samples), _LARGEST_SAMPLE
-
-
-@kernel()
-def _multiply(parts: NDArray[np.float32], factor: complex, products: Samples) -> bool:
-    """False if any product is too large, or no number."""
-    real, imag, limit = (
-        np.float32(factor.real),
-        np.float32(factor.imag),
-        np.float32(_LARGEST_SAMPLE),
-    )
-    out, fit = products.view(np.float32), True
-    for k in range(len(products)):
-        x, y = parts[2 * k], parts[2 * k + 1]
-        x, y = x * real - y * imag, x * imag + y * real
-        out[2 * k], out[2 * k + 1] = x, y
-        fit &= (abs(x) < limit) & (abs(y) < limit)
-    return fit
 
 
 class Receiver:

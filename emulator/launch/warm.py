@@ -25,7 +25,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from emulator.launch import child
-from emulator.launch.collector import collect_less_often
+from emulator.launch.collector import collect_less_often, keep_freed_memory
 from emulator.launch.forks import REQUEST_BYTES, signal_group
 
 _GRACE_SECONDS = 5.0
@@ -149,6 +149,7 @@ def _warm_up(control: socket.socket) -> None:
 
 def main() -> None:
     collect_less_often()
+    keep_freed_memory()
     gc.disable()
     control = socket.socket(fileno=int(sys.argv[1]))
     try:

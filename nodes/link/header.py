@@ -12,10 +12,13 @@ from nodes.link.convolutional import CODE_BITS, decode_word, encode_word
 from nodes.link.modulation import (
     DENSE_GROUP,
     MAX_SAMPLE,
+    Bits,
     Floats,
     Samples,
-    demap_dense,
-    map_dense,
+    look_up_points,
+    look_up_ratios,
+    points_by_label,
+    ratio_table,
     real_symbols,
     usable_variance,
 )
@@ -54,23 +57,23 @@ class HeaderFormat:
     symbols: int
 
     @cached_property
-    def _layout(self) -> tuple[NDArray[np.intp], NDArray[np.uint8]]:
+    def _layout(self) -> tuple[NDArray[np.intp], Bits, int, Floats]:
+        """The order of the code bits, their mask, the loading and its points."""
         # Each format has its own scrambler, or a long one would also decode as a shorter one.
-        bits = 2 * self.symbols * self.width
+        bits, loading = 2 * self.symbols * self.width, self.width * DENSE_GROUP
         mask = scrambler(f"fadekey header {self.symbols}", bits)
-        return np.arange(bits) * _STRIDE % CODE_BITS, mask
+        return np.arange(bits) * _STRIDE % CODE_BITS, mask, loading, points_by_label(loading)
 
     def encode(self, word: int) -> Samples:
-        return map_dense(encode_word(word, *self._layout), self.width * DENSE_GROUP, self.symbols)
+        return _modulate(word, *self._layout)
 
     def decode(self, samples: Samples, noise_variance: float) -> int | None:
         """The word, if its CRC holds and its symbols explain the samples better than silence."""
-        samples = samples[: self.symbols]
-        ratios = demap_dense(samples, self.width * DENSE_GROUP, noise_variance)
-        word = decode_word(ratios, *self._layout)
-        if word < 0 or not _beats_silence(real_symbols(samples), real_symbols(self.encode(word))):
+        if len(samples) < self.symbols:
             return None
-        return word
+        table = ratio_table(self.width, self.width * DENSE_GROUP, usable_variance(noise_variance))
+        word = _demodulate(real_symbols(samples), *table, *self._layout)
+        return word if word >= 0 else None
 
 
 FORMATS = (
@@ -87,6 +90,7 @@ FORMATS = (
     HeaderFormat(17.4, 3, 26),
     HeaderFormat(22.0, 4, 20),
 )
+_KINDS = tuple(SlotKind)
 _MIN_SNRS = [10 ** (entry.min_snr_db / 10) for entry in FORMATS]
 _NEAREST_FIRST = [
     sorted(range(len(FORMATS)), key=lambda other: abs(other - likeliest))
@@ -114,20 +118,25 @@ def encode_header(header: Header, snr: float, slot_symbols: int) -> Samples:
     return chosen.encode(word)
 
 
-def decode_header(samples: Samples, noise_variance: float) -> tuple[Header, int] | None:
-    """The header at the start of equalised samples and its length in symbols, or None."""
+def decode_header(
+    samples: Samples, noise_variance: float, bob_snr: float | None = None
+) -> tuple[Header, int] | None:
+    """The header at the start of equalised samples and its length in symbols, or None.
+
+    The search starts at the format for `bob_snr`, which by default is the samples' own SNR.
+    """
     snr = 1 / usable_variance(noise_variance)
-    for index in _NEAREST_FIRST[max(bisect_right(_MIN_SNRS, snr) - 1, 0)]:
+    for index in _NEAREST_FIRST[max(bisect_right(_MIN_SNRS, bob_snr or snr) - 1, 0)]:
         candidate = FORMATS[index]
-        if candidate.symbols > len(samples) or _MIN_SNRS[index] > _HOPELESS * snr:
+        if _MIN_SNRS[index] > _HOPELESS * snr:
             continue
         word = candidate.decode(samples, noise_variance)
         if word is None:
             continue
         rest, position = divmod(word, 1 << POSITION_BITS)
         kind, parameter = divmod(rest, 1 << PARAMETER_BITS)
-        if kind < len(SlotKind):
-            return Header(SlotKind(kind), parameter, position), candidate.symbols
+        if kind < len(_KINDS):
+            return Header(_KINDS[kind], parameter, position), candidate.symbols
     return None
 
 
@@ -139,10 +148,30 @@ def _choose(snr: float, slot_symbols: int) -> HeaderFormat | None:
 
 
 @kernel()
-def _beats_silence(received: Floats, sent: Floats) -> bool:
-    """Whether |y − x|² < |y|², leaving out erased samples."""
-    gain = 0.0
+def _modulate(
+    word: int, order: NDArray[np.intp], mask: Bits, loading: int, points: Floats
+) -> Samples:
+    symbols = len(order) * DENSE_GROUP // (2 * loading)
+    return look_up_points(encode_word(word, order, mask), loading, points, symbols)
+
+
+@kernel()
+def _demodulate(
+    received: Floats,
+    table: Floats,
+    reach: float,
+    order: NDArray[np.intp],
+    mask: Bits,
+    loading: int,
+    points: Floats,
+) -> int:
+    """The word, or −1. Its symbols x must have |y − x|² < |y|², leaving out erased samples."""
+    received = received[: len(order) * DENSE_GROUP // loading]
+    word = decode_word(look_up_ratios(received, loading, table, reach, table, reach), order, mask)
+    if word < 0:
+        return -1
+    sent, gain = _modulate(word, order, mask, loading, points).view(np.float32), 0.0
     for k in range(sent.size):
         if abs(received[k]) <= MAX_SAMPLE:
             gain += sent[k] * (2 * received[k] - sent[k])
-    return gain > 0
+    return word if gain > 0 else -1

@@ -46,7 +46,7 @@ def pam_points(width: int) -> NDArray[np.float64]:
 
 
 @lru_cache(maxsize=512)
-def _points_by_label(loading: int) -> Floats:
+def points_by_label(loading: int) -> Floats:
     """The points of the narrow real symbols, then those of the wide ones."""
     parts = []
     for width in _widths(loading):
@@ -74,7 +74,7 @@ def spread_bits(loading: int, symbols: int) -> int:
 def map_dense(bits: Bits, loading: int, symbols: int) -> Samples:
     """Real symbol k is labelled by bits ⌊k·loading/32⌋ up to ⌊(k + 1)·loading/32⌋."""
     _check_count(bits, dense_bits(loading, symbols))
-    return _map_dense(bits, loading, _points_by_label(loading), symbols)
+    return look_up_points(bits, loading, points_by_label(loading), symbols)
 
 
 def map_spread(bits: Bits, loading: int, symbols: int) -> Samples:
@@ -86,9 +86,9 @@ def map_spread(bits: Bits, loading: int, symbols: int) -> Samples:
 def demap_dense(samples: Samples, loading: int, noise_variance: float) -> Floats:
     """The ratio of each bit of `map_dense`, the other bits of its symbol being unknown."""
     variance, (few, many) = usable_variance(noise_variance), _widths(loading)
-    narrow = _scaled_table(few, loading, variance)
-    wide = narrow if few == many else _scaled_table(many, loading, variance)
-    return _demap_dense(real_symbols(samples), loading, *narrow, *wide)
+    narrow = ratio_table(few, loading, variance)
+    wide = narrow if few == many else ratio_table(many, loading, variance)
+    return look_up_ratios(real_symbols(samples), loading, *narrow, *wide)
 
 
 def demap_spread(samples: Samples, loading: int, noise_variance: float) -> Floats:
@@ -97,11 +97,13 @@ def demap_spread(samples: Samples, loading: int, noise_variance: float) -> Float
 
 
 def real_symbols(samples: Samples) -> Floats:
-    """complex64[n] as float32[2n], in the one array type that the kernels are compiled for."""
-    if samples.dtype != np.complex64 or not samples.flags.carray:
+    """complex64[n] as read-only float32[2n], the one array type that kernels are compiled for."""
+    if samples.dtype != np.complex64 or not (samples.flags.c_contiguous and samples.flags.aligned):
         with np.errstate(over="ignore", invalid="ignore"):
             samples = samples.astype(np.complex64, order="C")
-    return samples.view(np.float32)
+    reals = samples.view(np.float32)
+    reals.setflags(write=False)
+    return reals
 
 
 def usable_variance(noise_variance: float) -> float:
@@ -118,16 +120,17 @@ def _check_count(bits: Bits, needed: int) -> None:
         raise ValueError(f"these symbols take {needed} bits, not shape {bits.shape}")
 
 
-def _scaled_table(width: int, loading: int, noise_variance: float) -> tuple[Floats, float]:
+def ratio_table(width: int, loading: int, noise_variance: float) -> tuple[Floats, float]:
+    """For a loading's real symbols of this width: their bits' ratios, and how far those reach."""
     power = dense_power(width, loading)
     # At an SNR of 6·width + 12 dB the points are ten deviations apart: less noise adds nothing.
     noise_half_db = max(round(20 * math.log10(noise_variance / power)), -12 * width - 24)
-    table, reach = _ratio_table(width, noise_half_db)
+    table, reach = _unit_table(width, noise_half_db)
     return table, reach * math.sqrt(power)
 
 
 @lru_cache(maxsize=256)
-def _ratio_table(width: int, noise_half_db: int) -> tuple[Floats, float]:
+def _unit_table(width: int, noise_half_db: int) -> tuple[Floats, float]:
     """`width` ratios for each of equal cells from −reach to reach, and that reach.
 
     Ones follow, so that a whole vector can be loaded from any cell.
@@ -170,7 +173,8 @@ def _tabulate(
 
 
 @kernel()
-def _map_dense(bits: Bits, loading: int, points: Floats, symbols: int) -> Samples:
+def look_up_points(bits: Bits, loading: int, points: Floats, symbols: int) -> Samples:
+    """The kernel of `map_dense`, given `points_by_label`."""
     samples = np.empty(symbols, np.complex64)
     reals, few, start = samples.view(np.float32), loading // DENSE_GROUP, 0
     for k in range(len(reals)):
@@ -198,7 +202,7 @@ def _map_spread(bits: Bits, loading: int, count: int) -> Floats:
 
 
 @kernel()
-def _demap_dense(
+def look_up_ratios(
     reals: Floats,
     loading: int,
     narrow: Floats,
@@ -206,7 +210,10 @@ def _demap_dense(
     wide: Floats,
     wide_reach: float,
 ) -> Floats:
-    """Each symbol stores a whole vector, and the next overwrites what was too much."""
+    """The kernel of `demap_dense`, given the `ratio_table` of both widths.
+
+    Each symbol stores a whole vector, and the next overwrites what was too much.
+    """
     ratios = np.empty(reals.size * loading // DENSE_GROUP + WIDTH, np.float32)
     few, many = loading // DENSE_GROUP, -(-loading // DENSE_GROUP)
     narrow_cells, wide_cells = (len(narrow) - WIDTH) // few, (len(wide) - WIDTH) // many

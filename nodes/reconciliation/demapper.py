@@ -58,6 +58,10 @@ class Posterior:
         ]
         _demap(np.array(links, np.float64), self._centres, self._sharpness, self.sizes, self.masses)
 
+    def most_information(self) -> float:
+        """A bound on what a sample tells of bit 0, in bits: the mean of (1 − 2p)² ≥ 1 − h(p)."""
+        return float(_squared_biases(self.masses).mean())
+
     def level1_ratios(self, level0_bits: Bits) -> Floats:
         """P(0)/P(1) of bit 1 of each index, if bit 0 is this."""
         return _level1_ratios(self.masses, level0_bits)
@@ -187,6 +191,16 @@ def _exp(x: Any) -> Any:
     series = f32(1 / 6) + rest * (f32(1 / 24) + rest * f32(1 / 120))
     series = f32(1) + rest * (f32(1) + rest * (f32(1 / 2) + rest * series))
     return series * np.int32(np.int32(octaves) + 127 << 23).view(np.float32)
+
+
+@kernel()
+def _squared_biases(masses: Floats) -> Floats:
+    squares = np.empty(masses.shape[1], np.float32)
+    for i in range(len(squares)):
+        even, odd = masses[0, i] + masses[2, i], masses[1, i] + masses[3, i]
+        bias = (even - odd) / (even + odd)
+        squares[i] = bias * bias
+    return squares
 
 
 @kernel()

@@ -98,7 +98,8 @@ class OuterCode:
             return None
         values = np.ones(self.length, dtype=np.int64)
         for coefficient in locator[1:]:  # the reversed locator vanishes at g^i for each wrong i
-            values = values * self._powers[: self.length] + coefficient
+            values *= self._powers[: self.length]
+            values += coefficient
             values -= values // p * p
         places = np.flatnonzero(values == 0)
         if len(places) != errors:

@@ -106,21 +106,21 @@ class Reconciler:
         if symbols != self.block_symbols:
             raise ValueError(f"a {self.name} block has {self.block_symbols} symbols, not {symbols}")
         posterior = Posterior(stretches)
-        ratios = level_ratios(posterior.masses, 0)
-        if _most_information(ratios) < HOPELESS_SHARE * self.codes.levels[0].rate:
+        if posterior.most_information() < HOPELESS_SHARE * self.codes.levels[0].rate:
             return Attempt(posterior.nearest_indices(), False, 0)
         syndromes = [np.unpackbits(np.frombuffer(hint[at], np.uint8)) for at in self._fields[:2]]
         iterations = 0
         if self._quick_decoders:
-            guess, iterations = self._try_quickly(posterior, ratios, syndromes)
+            guess, iterations = self._try_quickly(posterior, syndromes)
             if guess is not None and (found := self._confirm(guess, posterior, hint)) is not None:
                 return Attempt(found, True, iterations)
         return self._decode_exactly(posterior, syndromes, hint, iterations)
 
     def _try_quickly(
-        self, posterior: Posterior, ratios: Floats, syndromes: list[Bits]
+        self, posterior: Posterior, syndromes: list[Bits]
     ) -> tuple[Indices | None, int]:
         """A guess, unless level 0 is left too far out for the outer code, and the sweeps."""
+        ratios = level_ratios(posterior.masses, 0)
         low = self._quick_decoders[0].decode(quantise(ratios), syndromes[0])
         if low.failing_checks > self.codes.outer.corrections:
             return None, low.iterations
@@ -164,12 +164,6 @@ class Reconciler:
         if mended is None or (mended >= posterior.sizes).any():
             return None
         return mended if self.disclose(mended, tag_key) == hint else None
-
-
-def _most_information(ratios: Floats) -> float:
-    """A bound on what the samples tell of a bit, in bits: 1 − h(p) ≤ (1 − 2p)²."""
-    bias = (ratios - 1) / (ratios + 1)
-    return float(np.square(bias, out=bias).mean())
 
 
 def _decode_level(
