@@ -22,6 +22,8 @@ _MISSING = re.compile(
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 _UNITS = {"snr_db": "dbm?", "power_dbm": "dbm?", "phase": "rad", "phase_deg": "°|deg"}
+_NAMED_MONTH = re.compile(r"(\d\d?)[ -]([a-z]{3})[a-z]*[ -](\d{4})")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LONGEST = 200
 
 
@@ -66,8 +68,13 @@ def _real(text: str, mark: str) -> float:
 
 
 def _seconds(text: str) -> float:
-    """A time of day, with or without an ISO date. With no zone it counts as UTC."""
-    text = re.sub(r"(?<![\d:+-])(\d:)", r"0\1", text.upper(), count=1)
+    """A time of day, with or without a date. With no zone it counts as UTC.
+
+    A date such as 03/05/2025 is not taken, since either number could be the month.
+    """
+    if (date := _NAMED_MONTH.match(text)) and date[2] in _MONTHS:  # as MATLAB writes it
+        text = f"{date[3]}-{_MONTHS.index(date[2]) + 1:02}-{date[1]:0>2}{text[date.end() :]}"
+    text = re.sub(r"(?<![\d:+-])(\d:)", r"0\1", text.upper().replace("/", "-"), count=1)
     try:
         moment = datetime.fromisoformat(f"1970-01-01 {text}" if text[2:3] == ":" else text)
     except ValueError:

@@ -70,7 +70,7 @@ def _loser(rows: list[str], above: list[str], best: str, rival: str, source: str
     hidden, hidden_by_rival = (
         _hidden_numbers(rows, *pair) for pair in ((best, rival), (rival, best))
     )
-    if hidden == hidden_by_rival == 2:
+    if hidden == hidden_by_rival == 2 and {best, rival} not in ({SPACES, ";"}, {SPACES, "|"}):
         raise InputError(
             f"{source}: the cells of {rows[-1].strip()[:40]!r} could be set apart by {best!r} or "
             f"by {rival!r}; add a header, or set channel.trace_delimiter"
@@ -91,7 +91,8 @@ def _hidden_numbers(rows: list[str], delimiter: str, rival: str) -> int:
     def in_row(row: str) -> int:
         row = re.sub(r'"[^"]*"', "text", row)
         if (delimiter, rival) == (SPACES, "\t"):  # spaces would split at the tabs as well
-            return int(any(" " in cell.strip() for cell in split(row, rival)) and rival in row)
+            several = [words for cell in split(row, rival) if (words := split(cell, SPACES))[1:]]
+            return min((1 + all(map(is_number, words)) for words in several), default=0)
         return max((found(c) for c in split(row, delimiter) if not is_number(c)), default=0)
 
     return sorted(map(in_row, rows))[len(rows) // 2]

@@ -52,7 +52,7 @@ def _flattened(name: str, tree: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(tree, list):  # one entry per packet: what all entries have is stacked
         entries = [dict(_flattened(name, entry)) for entry in tree]
         for key in entries[0] if entries else ():
-            values = [entry.get(key) for entry in entries]
+            values: list[Any] = [entry.get(key) for entry in entries]
             if all(isinstance(v, np.ndarray) and v.shape == values[0].shape for v in values):
                 stacked = np.stack(values)
                 is_table = stacked[0].size == max(stacked[0].shape, default=1)

@@ -1,5 +1,6 @@
 """Rows such as Total and Mean, which a spreadsheet's user adds and which are not slots."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -7,6 +8,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
+_LABEL_COLUMNS = 8
 _TOTALS = r"(grand ?|sub-? ?)?(totals?|totale|totaal)|sum|summe|somme|suma|gesamt\w*|average|mean"
 _OTHERS = (
     r"avg|median[ae]?|min(imum)?|max(imum)?|count|std( ?dev)?|stdev|sd|standard deviation"
@@ -32,20 +34,24 @@ class SummaryLabels:
         found = Counter(
             (column, cell)
             for cells in sample
-            for column, cell in enumerate(cells[:8])
-            if _LABEL.fullmatch(cell[:80])
+            for column, cell in enumerate(cells[:_LABEL_COLUMNS])
+            if _is_label(cell[:80])
         )
-        usual = {column for (column, _), count in found.items() if count > len(sample) / 2}
-        self._columns = [column for column in range(8) if column not in usual]
+        self._usual = {column for (column, _), count in found.items() if 2 * count > len(sample)}
 
     def of(self, cells: list[str]) -> str:
         """The row's label, if it is a summary's."""
-        for column in self._columns:
-            if column >= len(cells):
-                break
-            if _LABEL.fullmatch(cells[column][:80]):
-                return cells[column].strip()
+        for column, cell in enumerate(cells[:_LABEL_COLUMNS]):
+            if cell[:1] in "0123456789+-" and cell[-1:] != "%":
+                continue
+            if _is_label(cell[:80]) and column not in self._usual:
+                return cell.strip()
         return ""
+
+
+@functools.lru_cache(1024)
+def _is_label(cell: str) -> bool:
+    return bool(_LABEL.fullmatch(cell))
 
 
 def what_the_last_row_is(columns: Collection[NDArray[np.inexact]]) -> str:

@@ -24,7 +24,6 @@ _MOST_SUMMARIES = 5
 _BATCH_CELLS = 100_000
 _EMPTY_ROW = re.compile(r'[\s,;|]*|\s*""(\s*[,;|\t]\s*"")+\s*')
 _OCTAVE_VARIABLE = re.compile(r"# name: .*\n# type: ")
-_LETTER = re.compile(r"[^\d\s.,;|:()eEj+-]")
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t]) *"([^"]|"")*$')
 
 
@@ -130,7 +129,7 @@ class TextTable:
             if "#" in line and '"' not in line:
                 line = re.sub(r"(?<=[^\s,;|])\s+# .*", "", line)
             cells = split(line, layout.delimiter)
-            if _LETTER.search(line) and (summary := summaries.of(cells)):
+            if summary := summaries.of(cells):
                 skipped.append(f"line {number} ({shown(summary)})")
                 continue
             if len(cells) > width:

@@ -43,6 +43,7 @@ def test_a_list_in_brackets_is_one_cell(load, header, cell, delimiter):
         ("pkt,25,5,1 2 3 4 5 6", ","),
         ("pkt,25,5,1;2;3;4;5;6", ","),
         ("pkt;25;5;1,2,3,4,5,6", ";"),
+        ("1 2 3\t25\t5\t4", "\t"),
         ("pkt 25 5 1,2,3,4,5,6", " "),
         ("pkt\t25\t5\t1|2|3|4|5|6", "\t"),
     ],
@@ -59,6 +60,7 @@ def test_a_bare_list_needs_a_header_or_the_delimiter(load, row, delimiter):
 @pytest.mark.parametrize(
     "row",
     [
+        "run 1 2;25;5",
         "3 May 2025,25,5",
         "pkt,25,5,run 1 of 2 on floor 3 room 4",
         'pkt,25,5,"1 2 3 4 5"',

@@ -172,8 +172,9 @@ def test_the_longer_log_is_cut_only_when_asked(load):
         ("7 7 8 8", "6 7 7 8", [[1, 2], [2, 3], [3, 4], [4, 4]]),
         ("9:59:59.5 10:00:00.5", "09:59:58.5 09:59:59.5 10:00:00.5", [[1, 2], [2, 3]]),
         ("2025-05-03T12:00:01+02:00", "2025-05-03T10:00:00Z 2025-05-03T10:00:01Z", [[1, 2]]),
+        ("03-May-2025T10:00:01", "2025/05/03T10:00:00 2025/05/03T10:00:01", [[1, 2]]),
     ],
-    ids=["lost packets", "two rates", "coarse clock", "times of day", "time zones"],
+    ids=["lost packets", "two rates", "coarse clock", "times of day", "time zones", "dates"],
 )
 def test_logs_are_paired_by_time(load, bob, eve, pairs):
     bob, eve = (log(times.split(), range(1, len(times.split()) + 1)) for times in (bob, eve))
