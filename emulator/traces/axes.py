@@ -43,8 +43,8 @@ class Axes:
 
     def __init__(self, names: str | Sequence[str], select: Mapping[str, Choice]) -> None:
         words = names.replace(",", " ").split() if isinstance(names, str) else list(names)
-        self._sionna = [name_key(word) for word in words] == ["sionna"]
-        self._names = _SIONNA if self._sionna else tuple(map(_meaning, words))
+        self.sionna = [name_key(word) for word in words] == ["sionna"]
+        self._names = _SIONNA if self.sionna else tuple(map(_meaning, words))
         if len(set(self._names)) < len(self._names):
             raise InputError(f"channel.trace_axes names an axis twice: {', '.join(self._names)}")
         self.has_receivers = "receiver" in self._names
@@ -59,7 +59,7 @@ class Axes:
 
     def names_for(self, shape: tuple[int, ...], trimmed: bool) -> tuple[str, ...] | None:
         """A name for each axis, if the shape fits. `trimmed` shapes lack their last ones."""
-        if self._sionna:  # its ray tracer's responses have no batch
+        if self.sionna:  # its ray tracer's responses have no batch
             return {7: _SIONNA, 6: _SIONNA[1:]}.get(len(shape))
         fits = len(shape) == len(self._names) or (trimmed and len(shape) < len(self._names))
         return self._names if fits else None
@@ -125,6 +125,15 @@ class AxesTable:
         shape = self._arrays[first].shape
         if any(self._arrays[column].shape != shape for column in quantities):
             raise InputError(f"{self._array(first)} differs in shape from the link's other array")
+        if (
+            self._axes.sionna
+            and quantities[first] == "snr_db"
+            and "db" not in self.names[first].lower()
+        ):
+            raise InputError(  # its default output, a pair of real arrays, would pass for a batch
+                f"{self._array(first)} is real, but Sionna's responses are complex; save "
+                'cfr(..., out_type="numpy"), or list the axes by name'
+            )
         names = self._axes.names_for(shape, self._trimmed) or ()
         shape += (1,) * (len(names) - len(shape))
         if not math.prod(shape) > 0:

@@ -99,6 +99,11 @@ def test_sionnas_response_supplies_receivers_antennas_times_and_subcarriers(load
     np.testing.assert_array_equal(load(saved(RESPONSE[0]), **options), expected[:9])
 
 
+def test_the_ray_tracers_pair_of_real_arrays_is_not_a_batch_of_snrs(load):
+    with pytest.raises(InputError, match="out_type"):
+        load(saved((RESPONSE[0, :2].real, RESPONSE[0, :2].imag)), axes="sionna")
+
+
 def test_several_eves_take_their_antennas_in_order(load):
     gains = load(saved(RESPONSE), axes="sionna", eves=2, eve_antennas=2, select={"tx_antenna": 4})
     assert gains[1].tolist() == np.delete(RESPONSE[0, :, :, 0, 3, 0, 1], 1).tolist()
