@@ -1,5 +1,6 @@
 """A beam with artificial noise around it, and the most that a listener can make of it."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Self
@@ -33,9 +34,13 @@ class Beam:
         direction = gains.conj() / norm if norm > 1e-100 else np.eye(len(gains), dtype=complex)[0]
         return cls(math.sqrt(1 - noise_share) * direction + 0j, noise_share)
 
-    @property
+    @functools.cached_property
     def signal_power(self) -> float:
         return _energy(self.weights)
+
+    @functools.cached_property
+    def _inverse(self) -> Complexes:
+        return self.weights.conj() / self.signal_power
 
     @property
     def power(self) -> float:
@@ -55,22 +60,26 @@ class Beam:
 
     def along(self, samples: Complexes) -> Complexes:
         """The signal s in samples [Alice's antenna, symbol]."""
-        return (self.weights.conj() / self.signal_power) @ samples
+        return self._inverse @ samples
 
     def noise_paths(self, matrix: Complexes) -> Complexes:
         """B such that the noise has the covariance B·Bᴴ at the antennas of `matrix`.
 
         `matrix` and B are [receiving antenna, Alice's antenna].
         """
-        inside = (matrix @ self.weights)[:, None] * (self.weights.conj() / self.signal_power)
+        inside = (matrix @ self.weights)[:, None] * self._inverse
         return math.sqrt(self.noise_per_direction) * (matrix - inside)
+
+    def leak(self, gains: Complexes) -> float:
+        """The artificial noise's power at one antenna with these gains."""
+        if not self.noise_power:
+            return 0.0
+        return self.noise_per_direction * _energy(gains - (gains @ self.weights) * self._inverse)
 
     def modes(self, matrix: Complexes) -> tuple[Complexes, Complexes, NDArray[np.float64]]:
         """Orthonormal combiners [mode, receiving antenna] whose noises are independent, and for
         each the signal's gain and the artificial noise's power."""
         paths, gains = self.noise_paths(matrix), matrix @ self.weights
-        if len(matrix) == 1:
-            return np.ones((1, 1), complex), gains, np.array([_energy(paths)])
         # B·Bᴴ itself would lose the quiet directions of a nearly noiseless Eve to rounding.
         left, singular, _ = np.linalg.svd(paths)
         noise = np.zeros(len(matrix))
@@ -82,6 +91,9 @@ class Beam:
 
         g is the signal's gain at each antenna, and R the covariance of all the noise there.
         """
+        if len(matrix) == 1:
+            gain, noise_power = self.through(matrix), self.leak(matrix[0]) + noise_variance
+            return gain.conj() / noise_power, abs(gain.item()) ** 2 / noise_power
         combiners, gains, noise = self.modes(matrix)
         weights = gains.conj() / (noise + noise_variance)
         return weights @ combiners, float((weights @ gains).real)

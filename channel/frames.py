@@ -174,7 +174,7 @@ def unpack_matrix(data: bytes, rows: int, columns: int) -> NDArray[np.complex128
     if len(data) != 16 * rows * columns:
         raise ProtocolError(f"a matrix takes {len(data)} bytes, not {16 * rows * columns}")
     parts = np.frombuffer(data, "<f8")
-    if data and not -_LARGEST <= parts.min() <= parts.max() <= _LARGEST:
+    if np.count_nonzero(np.abs(parts) <= _LARGEST) < len(parts):
         raise ProtocolError("a matrix has an entry that is too large or is no number")
     return parts.view("<c16").reshape(rows, columns)
 

@@ -195,7 +195,7 @@ class Hub:
         yield SlotCarried(
             slot=slot.number,
             kind=slot.kind,
-            bob_snr=medium.bob_snr(gains, unit),
+            bob_snr=medium.bob_snr(alice, power),
             eve_snrs=medium.eve_snrs(gains, unit),
             estimated_eve_snr=medium.estimated_eve_snr(slot.estimates, beam),
             fault=fault,

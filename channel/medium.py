@@ -76,8 +76,9 @@ class Medium:
 
     # The truth, for the audit
 
-    def bob_snr(self, gains: Gains, beam: Beam) -> float:
-        return _sinr(gains.bob[None], beam, self.bob_noise_variance)
+    def bob_snr(self, alice: Signal, power: float) -> float:
+        """At a power of 1, from her signal at `power`."""
+        return abs(alice.gain) ** 2 / (power * self.bob_noise_variance + alice.leak)
 
     def eve_snrs(self, gains: Gains, beam: Beam) -> list[float]:
         """Each Eve's SINR after the best combining of all the antennas that she has."""
@@ -121,9 +122,8 @@ class Medium:
         ]
 
     def alice_at_bob(self, gains: Gains, beam: Beam, sent: Complexes) -> Signal:
-        row = gains.bob[None]
-        leak = float(beam.modes(row)[2][0]) if beam.noise_power else 0.0
-        return Signal(beam.through(gains.bob).item(), _through(row, sent)[0], True, leak)
+        arriving = _through(gains.bob[None], sent)[0]
+        return Signal(beam.through(gains.bob).item(), arriving, True, beam.leak(gains.bob))
 
     def to_bob(self, slot: int, alice: Signal, eves: Sequence[Signal]) -> tuple[Receive, str]:
         """Bob's frame, and the name of the fault that struck it, if any.

@@ -66,7 +66,7 @@ class Transmitter:
         plain = view.slot, kind, pack_samples(samples), public_symbols
         if view.beam is PLAIN and power == 1:
             return Transmit(*plain)
-        beam = view.beam.times(power)
+        beam = view.beam if power == 1 else view.beam.times(power)
         if view.beam is PLAIN:
             return Transmit(*plain, pack_matrix(beam.weights))
         antenna_samples = self._spread(beam, np.frombuffer(plain[2], "<c8"))
