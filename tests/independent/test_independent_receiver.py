@@ -3,6 +3,7 @@
 import ast
 import csv
 import random
+import re
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-RECEIVER = Path(__file__).with_name("receiver.py")
+from tests.support import fadekey, settings_of
+
+SOURCES = sorted(p for p in Path(__file__).parent.glob("*.py") if not p.name.startswith("test_"))
 ROOT = Path(__file__).parents[2]
 # Too long for one block's key, so that two blocks share a seed.
 MESSAGE = random.Random(1).randbytes(9000)
@@ -31,22 +34,24 @@ faults.bob_gain_bias_db = -1
 """
 
 
-def python(*arguments):
-    return subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True)
+def receive(folder, out, *options):
+    arguments = folder / "capture.sigmf-meta", ROOT / "nodes" / "codes", out, *options
+    command = [sys.executable, "-m", "tests.independent.receiver", *arguments]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
 
 
-def receive(folder, out):
-    return python("-I", RECEIVER, folder / "capture.sigmf-meta", ROOT / "nodes" / "codes", out)
+def send(folder, message, overrides):
+    (folder / "message.bin").write_bytes(message)
+    (folder / "scenario.toml").write_text(SCENARIO)
+    out = folder / "run"
+    result = fadekey("run", folder / "scenario.toml", "--out", out, *settings_of(overrides))
+    assert result.returncode == 0, result.stdout + result.stderr
+    return out
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("independent")
-    (folder / "message.bin").write_bytes(MESSAGE)
-    (folder / "scenario.toml").write_text(SCENARIO)
-    result = python("-m", "emulator", "run", folder / "scenario.toml", "--out", folder / "run")
-    assert result.returncode == 0, result.stdout + result.stderr
-    return folder / "run"
+    return send(tmp_path_factory.mktemp("independent"), MESSAGE, {})
 
 
 @pytest.fixture
@@ -92,13 +97,29 @@ def test_spoilt_randomness_gives_no_message(run, capture):
     assert not (capture / "out.bin").exists()
 
 
+def test_it_reads_most_of_an_embedded_message_from_cargo_under_an_agreed_seed(tmp_path):
+    message = random.Random(2).randbytes(15000)
+    run = send(tmp_path, message, {"message.route": "embedded", "amplification.seed": "agreed"})
+
+    result = receive(run / "bob", tmp_path / "out.bin", "--agreed-seed")
+
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert (tmp_path / "out.bin").read_bytes() == message
+    carried = re.findall(r"CARGO (\d+) bytes, key (\d+)", result.stdout)
+    assert len({key for _, key in carried}) >= 3
+    assert sum(int(size) for size, _ in carried) > 2 / 3 * len(message)
+
+
 def test_it_imports_nothing_from_the_project():
     imported = set()
-    for node in ast.walk(ast.parse(RECEIVER.read_text(encoding="utf-8"))):
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES]
+    for node in (node for tree in trees for node in ast.walk(tree)):
         if isinstance(node, ast.Import):
             imported |= {alias.name.split(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and node.level:
+            assert node.level == 1
+            assert node.module in {path.stem for path in SOURCES}
         elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0
             imported.add(node.module.split(".")[0])
         elif isinstance(node, ast.Name):
             assert node.id not in {"__import__", "eval", "exec"}
