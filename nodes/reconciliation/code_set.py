@@ -73,7 +73,10 @@ def set_file(path: Path) -> Path:
 
 def level_files(path: Path) -> list[Path]:
     """The codes of a file FOLDER/sets/NAME.json, which are files in FOLDER."""
-    names = read_document(path, SET_KIND).get("levels")
+    try:
+        names = read_document(path, SET_KIND).get("levels")
+    except ValueError as error:
+        raise ValueError(f"{error}; `fadekey codes import` makes a set from matrices") from None
     if not isinstance(names, list) or len(names) != 2:
         raise ValueError(f"{path} is not a valid code set: `levels` must name two codes")
     return [path.parent.parent / f"{check_name(name)}.json" for name in names]
