@@ -18,6 +18,7 @@ class Part(enum.StrEnum):
     THROUGHPUT = "throughput"
     CAPACITY = "capacity"
     SCALING = "scaling"
+    COMMANDS = "commands"
 
 
 def command(
@@ -29,17 +30,30 @@ def command(
     message_bytes: Annotated[
         int, typer.Option(min=1, max=10**8, help="The message of the whole runs.")
     ] = 4_000_000,
+    against: Annotated[
+        str | None,
+        typer.Option(
+            metavar="INSTALL",
+            help="Another `fadekey` command, or its virtual environment, to time `commands` "
+            "against. With no parts named, only that part is measured.",
+        ),
+    ] = None,
+    turns: Annotated[int, typer.Option(min=1, help="Timings of each job, for commands.")] = 3,
     as_json: AsJson = False,
 ) -> None:
     """Measure efficiency and speed, beside other tools if the `bench` extra is installed."""
     os.environ["OMP_NUM_THREADS"] = "1"  # the peers get one core, as we do
-    from emulator.bench import efficiency, kernels, runs
+    from emulator.bench import commands, efficiency, kernels, runs
     from nodes.reconciliation import reconciler_for
 
     try:
         reconciler_for(codes)
     except ValueError as error:
         raise InputError(f"--codes: {error}") from None
+    if against is not None:
+        if parts and Part.COMMANDS not in parts:
+            raise InputError("--against is for the part `commands`")
+        against, parts = commands.find_install(against), parts or [Part.COMMANDS]
     jobs = {
         Part.EFFICIENCY: lambda: efficiency.reconciliation(blocks, codes),
         Part.DECODER: kernels.decoder,
@@ -47,6 +61,7 @@ def command(
         Part.THROUGHPUT: lambda: runs.throughput(message_bytes),
         Part.CAPACITY: lambda: runs.capacity(message_bytes),
         Part.SCALING: lambda: runs.scaling(message_bytes),
+        Part.COMMANDS: lambda: commands.in_turns(against, turns),
     }
     results = {}
     for part in parts or Part:

@@ -15,10 +15,12 @@ from numba.core import caching, compiler, registry, runtime, serialize, sigutils
 
 from nodes.runtime import kernel_cache
 
+Call = tuple[str, tuple[Any, ...]]
+"""A kernel's name, and the types of its arguments."""
 KERNELS: dict[str, Any] = {}
 """Every kernel that has been imported, by `module:function`."""
-CALLS: set[tuple[str, tuple[Any, ...]]] = set()
-"""Each kernel that Python has called, with the types of its arguments."""
+CALLS: set[Call] = set()
+"""Those that Python has made, as against one kernel's calls of another."""
 _SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
 
 

@@ -5,6 +5,8 @@ import math
 
 import pytest
 
+from emulator import InputError, RunError
+from emulator.bench import commands
 from emulator.bench.timing import compared
 from nodes.reconciliation import scheme_for
 from tests.support import fadekey
@@ -28,3 +30,20 @@ def test_a_missing_peer_is_named_and_gets_no_figure():
     _, present, missing = compared("speed", 6.0, {"slow": lambda: 2.0, "other": absent})
     assert present["fadekey_is_faster_by"] == 3
     assert (missing["speed"], "not installed" in missing["tool"]) == (None, True)
+
+
+def test_two_installs_take_turns_on_each_job_and_a_failure_gets_no_figure(tmp_path, monkeypatch):
+    for name in ("ours", "theirs"):
+        (script := tmp_path / name / "bin" / "fadekey").parent.mkdir(parents=True)
+        script.write_text(f'#!/bin/sh\necho {name} $1 >> "{tmp_path}/log"\n')
+        script.chmod(0o755)
+    monkeypatch.setattr(commands, "_OURS", [commands.find_install(f"{tmp_path}/ours/bin/fadekey")])
+    rows = commands.in_turns(commands.find_install(f"{tmp_path}/theirs"), turns=2)
+    runs, sweeps = ["ours run", "theirs run"], ["ours sweep", "theirs sweep"]
+    assert (tmp_path / "log").read_text().splitlines() == runs + 6 * runs + 2 * sweeps
+    assert [row["faster_by"] for row in rows] == [r["other_seconds"] / r["seconds"] for r in rows]
+    script.write_text("#!/bin/sh\necho no Dask >&2; exit 2\n")
+    with pytest.raises(RunError, match="exited with status 2: no Dask"):
+        commands.in_turns(str(script), turns=1)
+    with pytest.raises(InputError, match="neither a command"):
+        commands.find_install(str(tmp_path))

@@ -1,0 +1,92 @@
+"""A cached kernel is used exactly when compiling it again would give the same."""
+
+import errno
+import fcntl
+import importlib
+import os
+import sys
+
+import pytest
+from llvmlite import binding
+
+from nodes.runtime import jit, kernel_cache
+
+SOURCES = {
+    "outer.py": (
+        "from nodes.runtime.jit import kernel\n"
+        "from toy import (\n    middle,\n)\n"
+        "@kernel()\ndef scaled(x): return middle.FACTOR * x\n"
+    ),
+    "middle.py": "from .inner import FACTOR\n",
+    "inner.py": "FACTOR = 2\n",
+    "unrelated.py": "",
+}
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    (folder := tmp_path / "toy").mkdir()
+    for name, text in SOURCES.items():
+        (folder / name).write_text(text)
+    (tmp_path / "cache").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: tmp_path / "cache")
+    assert call_afresh() == (14, "compiled")
+    return folder
+
+
+def call_afresh():
+    try:
+        scaled = importlib.import_module("toy.outer").scaled
+        return scaled(7), "loaded" if scaled.stats.cache_hits else "compiled"
+    finally:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+            del sys.modules[name]
+
+
+def test_a_touched_file_and_an_unrelated_edit_cost_nothing(toy):
+    for path in toy.iterdir():
+        os.utime(path, (1e9, 1e9))
+    (toy / "unrelated.py").write_text("FACTOR = 5\n")
+    assert call_afresh() == (14, "loaded")
+
+
+def test_an_edit_two_imports_away_is_seen(toy):
+    (toy / "inner.py").write_text("FACTOR = 30\n")
+    assert call_afresh() == (210, "compiled")
+
+
+def test_two_cpus_share_a_folder(toy, monkeypatch):
+    ours = jit.target()
+    assert repr(os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()) in ours
+    monkeypatch.setattr(jit, "target", lambda: "another CPU")
+    assert call_afresh() == (14, "compiled")
+    monkeypatch.setattr(jit, "target", lambda: ours)
+    assert call_afresh() == (14, "loaded")
+
+
+def test_a_damaged_entry_is_compiled_again(toy):
+    (entry,) = kernel_cache.cache_folder().iterdir()
+    data = bytearray(entry.read_bytes())
+    data[len(data) // 2] ^= 1
+    entry.write_bytes(data)
+    assert [call_afresh(), call_afresh()] == [(14, "compiled"), (14, "loaded")]
+
+
+def test_a_file_system_without_locks_works(toy, monkeypatch):
+    def flock(file, operation):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    (toy / "inner.py").write_text("FACTOR = 30\n")
+    with kernel_cache.turn_to_compile("toy"):
+        assert call_afresh() == (210, "compiled")
+
+
+def test_only_entries_that_have_long_been_unused_are_removed(toy):
+    kernel_cache.write_entry("old", b"data")
+    (old,) = (p for p in kernel_cache.cache_folder().iterdir() if p.stat().st_size == 8)
+    os.utime(old, (1e9, 1e9))
+    kernel_cache.remove_unused_entries()
+    assert (kernel_cache.read_entry("old"), call_afresh()) == (None, (14, "loaded"))
