@@ -4,11 +4,18 @@ import importlib
 import pickle
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
-from emulator.launch import exercise
 from nodes.runtime import jit, kernel_cache
 
 NOTICE = "Compiling the decoder kernels. This is done once, and takes up to a minute."
+
+
+class Calls(NamedTuple):
+    usual: list[jit.Call]
+    """Loaded beforehand."""
+    others: dict[str, str]
+    """By their keys in the cache, the kernels that a role loads if it comes to need them."""
 
 
 def load_kernels(notify: Callable[[str], None]) -> None:
@@ -16,28 +23,39 @@ def load_kernels(notify: Callable[[str], None]) -> None:
     if _load():
         return
     notify(NOTICE)
-    key = _key()
     with kernel_cache.turn_to_compile(jit.target()):
         if not _load():
             kernel_cache.remove_unused_entries()
-            exercise.exercise_kernels()
-            calls = sorted((call for call in jit.CALLS if call[0].startswith("nodes.")), key=str)
-            kernel_cache.write_entry(key, pickle.dumps(calls))
+            kernel_cache.write_entry(_key(), pickle.dumps(_compile()))
 
 
-def calls_of_a_run() -> list[jit.Call]:
-    """As they were noted for these sources and this CPU; none if they have not been."""
+def noted_calls() -> Calls | None:
+    """For these sources and this CPU."""
     noted = kernel_cache.read_entry(_key())
-    return pickle.loads(noted) if noted else []
+    return pickle.loads(noted) if noted else None
 
 
 def _key() -> str:
-    sources = kernel_cache.source_digest(exercise.__name__, Path(exercise.__file__))
-    return f"the calls of a run {sources} {jit.target()}"
+    file = Path(__file__).with_name("exercise.py")
+    return f"calls {kernel_cache.source_digest('emulator.launch.exercise', file)} {jit.target()}"
 
 
 def _load() -> bool:
-    calls = calls_of_a_run()
-    for name, _ in calls:
+    calls = noted_calls()
+    if not (calls and all(map(kernel_cache.read_entry, calls.others))):
+        return False
+    for name, _ in calls.usual:
         importlib.import_module(name.partition(":")[0])
-    return bool(calls) and all(jit.load(name, types) for name, types in calls)
+    return all(jit.load(name, types) for name, types in calls.usual)
+
+
+def _compile() -> Calls:
+    from emulator.launch import exercise
+
+    def made() -> set[jit.Call]:
+        return {call for call in jit.CALLS if call[0].startswith("nodes.")}
+
+    exercise.exercise_usual_kernels()
+    usual = made()
+    exercise.exercise_other_kernels()
+    return Calls(sorted(usual, key=str), {jit.key_of(*call): call[0] for call in made() - usual})

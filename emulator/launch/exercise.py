@@ -1,4 +1,4 @@
-"""All that a run may need and that depends on no scenario: kernels and code tables."""
+"""Calls every kernel that a run may need, so that numba compiles it."""
 
 import io
 from dataclasses import replace
@@ -8,23 +8,26 @@ import numpy as np
 from channel.config import ChannelConfig
 from emulator.launch.loopback import run_in_memory
 from nodes.attack.swap.lattice import Congruence, small_solutions
-from nodes.link.pipe import frame_codec
 from nodes.public.erasure import SymbolSource
 from nodes.randomness.shaping import constellation_at
-from nodes.reconciliation import Stretch, reconciler_for
-from nodes.reconciliation.code_set import shipped_sets
+from nodes.reconciliation import Stretch
 from nodes.reconciliation.demapper import Posterior
 from nodes.runtime.config import AliceConfig, BobConfig, EveConfig, EveModel
 
 
-def load_tables() -> None:
-    frame_codec()
-    for name in shipped_sets():
-        reconciler_for(name).prepare()
+def exercise_usual_kernels() -> None:
+    """Call those of a run with the default settings."""
+    parts = {
+        "channel": ChannelConfig("warm-up", max_slots=100),
+        "alice": AliceConfig("warm-up", eve=EveModel(mean_snr_db=10)),
+        "bob": BobConfig(),
+        "eve": EveConfig("warm-up"),
+    }
+    run_in_memory(parts, io.BytesIO(bytes(10_000)))
 
 
-def exercise_kernels() -> None:
-    """Call every kernel, with each set of argument types that a run can give it."""
+def exercise_other_kernels() -> None:
+    """Call every other kernel, with each set of argument types that a run can give it."""
     alice = AliceConfig("warm-up", codes="short", redundancy=0, eve=EveModel(mean_snr_db=0))
     channel = ChannelConfig("warm-up", model="awgn", eve_snr_db=0, max_slots=40)
     # Dense and spread public slots, both hash families, blocks that decode and blocks that fail.

@@ -25,6 +25,18 @@ if TYPE_CHECKING:
     from emulator.scenario.parts import Part
 
 
+def preload() -> None:
+    """What the roles need, whatever the scenario: their modules and the code tables."""
+    from nodes import alice, bob, eve  # noqa: F401
+    from nodes.link.pipe import frame_codec
+    from nodes.reconciliation import reconciler_for
+    from nodes.reconciliation.code_set import shipped_sets
+
+    frame_codec()
+    for name in shipped_sets():
+        reconciler_for(name).prepare()
+
+
 def play(part: "Part", lifeline: Lifeline) -> int:
     """The job of a child that plays one of our roles."""
     role = os.environ["FADEKEY_ROLE"]

@@ -124,9 +124,8 @@ def _say(listener: socket.socket, **news: object) -> None:
 
 
 def _warm_up(control: socket.socket) -> None:
-    import emulator.launch.node  # noqa: F401
     from emulator.launch.compilation import load_kernels
-    from emulator.launch.exercise import load_tables
+    from emulator.launch.node import preload
     from nodes.runtime.kernel_cache import cache_folder
 
     def leave_with_the_caller() -> None:
@@ -144,7 +143,7 @@ def _warm_up(control: socket.socket) -> None:
     if threading.active_count() > 1:  # start afresh, or each role would inherit the compiler
         os.environ["FADEKEY_CACHE"] = str(cache_folder().parent)
         os.execv(sys.executable, [*sys.orig_argv, _RESTARTED])
-    load_tables()
+    preload()
 
 
 def main() -> None:

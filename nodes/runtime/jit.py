@@ -11,7 +11,8 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, registry, runtime, serialize, sigutils
+from llvmlite import binding
+from numba.core import caching, compiler, environment, registry, runtime, serialize, sigutils
 
 from nodes.runtime import kernel_cache
 
@@ -54,9 +55,13 @@ def target() -> str:
     return repr((cpu, versions, settings))
 
 
+def key_of(name: str, types: tuple[Any, ...]) -> str:
+    return str(KERNELS[name]._cache.key(types))
+
+
 def load(name: str, types: tuple[Any, ...]) -> bool:
     """Make one of `CALLS` ready, if that takes no compiling."""
-    if kernel_cache.read_entry(KERNELS[name]._cache.key(types)) is None:
+    if kernel_cache.read_entry(key_of(name, types)) is None:
         return False
     KERNELS[name].compile(types)
     return True
@@ -81,9 +86,27 @@ class _Cache(caching.NullCache):
             CALLS.add((self.name, sigutils.normalize_signature(signature)[0]))
         if (data := kernel_cache.read_entry(self.key(signature))) is None:
             return None
+        *parts, environments, symbols = pickle.loads(data)
         runtime.rtsys.initialize(context)
-        return compiler.CompileResult._rebuild(context, *pickle.loads(data))
+        if not all(map(_is_defined, symbols)):
+            context.refresh()  # the compiler's modules define some when they are imported
+        # numba would import the module of each, for globals that only object mode reads.
+        rebuilt = [environment._rebuild_env("builtins", *each) for each in environments]
+        return compiler.CompileResult._rebuild(context, *parts, rebuilt)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # addresses, which hold in one process only
-            kernel_cache.write_entry(self.key(signature), serialize.dumps(result._reduce()))
+        if result.library.has_dynamic_globals:  # addresses, which hold in this process only
+            return
+        *parts, referenced = result._reduce()
+        environments = [(list(each.consts), each.env_name) for each in referenced]
+        module = result.library._get_module_for_linking()
+        named = (*module.functions, *module.global_variables)
+        symbols = [each.name for each in named if each.is_declaration]
+        entry = (*parts, environments, [name for name in symbols if not name.startswith("llvm.")])
+        kernel_cache.write_entry(self.key(signature), serialize.dumps(entry))
+
+
+@functools.cache
+def _is_defined(symbol: str) -> bool:
+    engine = registry.cpu_target.target_context.codegen()._engine
+    return bool(engine.is_symbol_defined(symbol) or binding.address_of_symbol(symbol))

@@ -9,12 +9,13 @@ from nodes.runtime import jit, kernel_cache
 
 
 def test_the_warm_up_reaches_every_kernel_of_the_nodes():
-    """If this fails, have `exercise_kernels` call the kernel as a run would."""
+    """If this fails, have `exercise_other_kernels` call the kernel as a run would."""
     package = Path(nodes.__file__).parent
     for path in package.rglob("*.py"):
         if "@kernel" in path.read_text(encoding="utf-8"):
             importlib.import_module(".".join(path.relative_to(package.parent).parts)[:-3])
-    waiting = [jit.KERNELS[name] for name, _ in compilation.calls_of_a_run()]
+    usual, others = compilation.noted_calls()
+    waiting = [jit.KERNELS[name] for name in (*dict(usual), *others.values())]
     reached = set()
     while waiting:
         reached.add(function := waiting.pop().py_func)
@@ -31,7 +32,8 @@ def test_the_warm_up_reaches_every_kernel_of_the_nodes():
 def test_another_cpu_compiles_before_the_run_and_says_so(tmp_path, monkeypatch):
     happened = []
     compilation.load_kernels(happened.append)
-    monkeypatch.setattr(exercise, "exercise_kernels", lambda: happened.append("exercised"))
+    monkeypatch.setattr(exercise, "exercise_usual_kernels", lambda: None)
+    monkeypatch.setattr(exercise, "exercise_other_kernels", lambda: happened.append("exercised"))
     monkeypatch.setattr(kernel_cache, "write_entry", lambda key, data: None)
     monkeypatch.setattr(jit, "target", lambda: "another CPU")
     compilation.load_kernels(happened.append)

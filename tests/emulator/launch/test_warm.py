@@ -22,7 +22,8 @@ from nodes.attack import Attack
 
 class Spy(Attack):
     def on_slot(self, slot):
-        self.note("seen", [os.getppid(), os.getcwd(), os.environ.get("WORD"), np.random.random()])
+        seen = [os.getppid(), os.getcwd(), os.environ.get("WORD"), np.random.random()]
+        self.receiver.note("seen", seen)
 
 class Parricide(Attack):
     def on_slot(self, slot):
