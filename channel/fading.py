@@ -67,7 +67,7 @@ class Fading:
                 given = model.attack_gains(self._slot)
                 eve_to_bob = self._read(given, (self._config.eves,), "the Eves'", "attack_gains")
         if not isinstance(pair, tuple | list) or len(pair) != 2:
-            what = "nothing" if pair is None else f"a {type(pair).__name__}"
+            what = "nothing" if pair is None else " ".join(f"{pair!r:.40}".split())
             raise self._error("gains", f"it returned {what}, not the pair (Bob's gains, Eve's)")
         bob = self._read(pair[0], self._shape[1:], "Bob's", "gains")
         eve = self._read(pair[1], self._shape, "Eve's", "gains")

@@ -61,7 +61,9 @@ def load(source: str, base: type[Base], error: type[PluginError]) -> tuple[Base,
             found = getattr(_import(Path(file), error), name, None)
         else:
             points = importlib.metadata.entry_points(group=error.group, name=name)
-            found = next(iter(points)).load() if points else None
+            if not points:
+                raise error(f"{name!r:.60} is not built in, and no installed package offers it")
+            found = next(iter(points)).load()
     if not (isinstance(found, type) and issubclass(found, base)):
         raise error(f"{source} is not a subclass of {base.__module__}.{base.__name__}")
     blame = Blame(error, file or str(sys.modules[found.__module__].__file__))

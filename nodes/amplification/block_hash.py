@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from channel.secret_stream import SecretStream
 from nodes.amplification import Family, extract, label_bits, seed_bytes
 from nodes.amplification.hash_seed import SeedSender, agreed_seed
 from nodes.public.records import SeedRecord
 from nodes.randomness.block import Block
 from nodes.randomness.shaping import constellation_at
 from nodes.runtime.config import AliceConfig
-from nodes.runtime.secret_stream import SecretStream
 
 
 def block_bits(indices: NDArray[np.uint16], spans: Iterable[tuple[int, int]]) -> NDArray[np.uint8]:

@@ -28,7 +28,7 @@ def model(folder, body, secret="test", **options):
     ("body", "words"),
     [
         ("pass", "line 4, in gains: in slot 0, it returned nothing"),
-        ("return 1.0", "line 4, in gains: in slot 0, it returned a float"),
+        ("return 1.0", "line 4, in gains: in slot 0, it returned 1.0, not the pair"),
         ("return [1, 1], [1, np.nan if slot else 1]", "in slot 1, Eve's gains include NaN"),
         ("return [1, np.inf], [1, 1]", "Bob's gains include a size of inf"),
         ("return [1, 1, 1], [1, 1]", "Bob's gains have the shape (3,), not (2,)"),

@@ -44,3 +44,31 @@ def shows_eve_too_much():
 @fails("channel", "power-limit-enforced", "it carried a slot of power")
 def allows_any_power():
     frames.power_limit = lambda symbols: np.inf
+
+
+@fails("channel", "rounded-once", "end in three zero bits")
+def adds_noise_in_binary32():
+    """As release 0.1.0 did."""
+    from channel.gaussian import GaussianStream
+
+    @wrap(GaussianStream, "received")
+    def _(received, self, signal, variance):
+        noise = self.complex_normals(signal.shape, variance)
+        return signal.astype(np.complex64) + noise.astype(np.complex64)
+
+
+@fails("channel", "noise-finer-than-samples", "by a binary32 value")
+def draws_noise_in_binary32():
+    from channel.gaussian import GaussianStream
+
+    @wrap(GaussianStream, "received")
+    def _(received, self, signal, variance):
+        noise = self.complex_normals(signal.shape, 2).astype(np.complex64).astype(complex)
+        return (signal + noise * (variance / 2) ** 0.5).astype(np.complex64)
+
+
+@fails("channel", "mean-power-enforced", "it carried a slot that takes the mean power over 1")
+def limits_only_the_peak():
+    from channel.power import PowerBudget
+
+    PowerBudget.most = lambda self, slot: self.peak

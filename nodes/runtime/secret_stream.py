@@ -1,3 +1,0 @@
-from channel.secret_stream import SecretStream
-
-__all__ = ["SecretStream"]
