@@ -89,7 +89,12 @@ def _by_instruction(builder: Any, terms: Terms, width: int, multiply: Callable[.
             words = pick(builder, row, row, range(start, start + width))
             sums = [builder.xor(sums[odd], multiply(builder, words, factor, odd)) for odd in (0, 1)]
         low, high = (
-            pick(builder, *sums, [k + j for k in range(half, width, 2) for j in (0, width)])
+            pick(
+                builder,
+                sums[0],
+                sums[1],
+                [k + j for k in range(half, width, 2) for j in (0, width)],
+            )
             for half in (0, 1)
         )
         pieces.append(_reduce(builder, low, high))

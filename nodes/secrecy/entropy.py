@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from nodes.randomness.shaping import constellation_at
 
@@ -34,7 +34,7 @@ def renyi_table(links: Sequence[Link]) -> Doubles:
     """
     table = np.zeros((len(links), len(ORDERS)))
     for batch in _batches(links):
-        norms = np.exp(np.log(_power_sums(batch.log_posterior)) / ORDERS[:, None])
+        norms = np.exp(np.log(_power_sums(batch)) / ORDERS[:, None])
         table[batch.links] = ORDERS / (1 - ORDERS) * np.log2(batch.means(norms).T)
     return np.maximum(0, table - _QUADRATURE_SLACK_BITS)
 
@@ -43,7 +43,7 @@ def shannon_table(links: Sequence[Link]) -> Doubles:
     """H(X|Z) in bits, for each link."""
     table = np.zeros(len(links))
     for batch in _batches(links):
-        nats = -(np.exp(batch.log_posterior) * batch.log_posterior).sum(axis=0)
+        nats = -(batch.posterior * batch.log_posterior).sum(axis=0)
         table[batch.links] = batch.means(nats) / math.log(2)
     return table
 
@@ -65,7 +65,7 @@ def shannon_entropy(level: int, snr: float) -> float:
 
 
 def surprise_bits(
-    level: int, indices: NDArray[np.uint16], samples: NDArray[np.float32], snr: ArrayLike
+    level: int, indices: NDArray[np.uint16], samples: NDArray[np.float32], snr: float | Doubles
 ) -> Doubles:
     """−log2 P(x|z) for each true index and its sample, at one SNR or one for each.
 
@@ -73,7 +73,9 @@ def surprise_bits(
     """
     shape = constellation_at(level)
     joint = _log_joint(shape.decay, shape.points[:, None], samples.astype(np.float64), snr)
-    return (_log_sum(joint) - joint[indices, np.arange(len(indices))]) / math.log(2)
+    joint -= joint.max(axis=0)
+    nats = np.log(np.exp(joint).sum(axis=0)) - joint[indices, np.arange(len(indices))]
+    return nats / math.log(2)
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,9 @@ class _Batch:
     links: list[int]
     starts: NDArray[np.intp]
     density: Doubles
+    posterior: Doubles
+    """P(x|z): [the x near z, z]."""
     log_posterior: Doubles
-    """log P(x|z): [the x near z, z]."""
 
     def means(self, values: Doubles) -> Doubles:
         """E_Z for each link: [..., z] to [..., links]."""
@@ -126,13 +129,17 @@ def _batch(width: int, rules: Doubles) -> _Batch:
     centre = z * snr / (2 * decay + snr) / spacing + middle
     first = np.clip(np.ceil(centre - width / 2), 0, size - width)
     joint = _log_joint(decay, spacing * (first - middle + np.arange(width)[:, None]), z, snr)
-    log_density = _log_sum(joint)
-    return _Batch(numbers.tolist(), starts, np.exp(log_density), joint - log_density)
+    joint -= (top := joint.max(axis=0))
+    weights = np.exp(joint)
+    total = weights.sum(axis=0)
+    return _Batch(
+        numbers.tolist(), starts, np.exp(top) * total, weights / total, joint - np.log(total)
+    )
 
 
-def _power_sums(log_posterior: Doubles) -> Doubles:
+def _power_sums(batch: _Batch) -> Doubles:
     """Σ_x P(x|z)^a: [`ORDERS`, z]. As a − 1 doubles, P^(a−1) is squared, which spares an exp."""
-    posterior = np.exp(log_posterior)
+    posterior, log_posterior = batch.posterior, batch.log_posterior
     sums = np.empty((len(ORDERS), posterior.shape[1]))
     powers = np.exp((ORDERS[-_ORDERS_PER_OCTAVE:, None, None] - 1) * log_posterior)
     for end in range(len(ORDERS), 0, -_ORDERS_PER_OCTAVE):
@@ -142,10 +149,5 @@ def _power_sums(log_posterior: Doubles) -> Doubles:
     return sums
 
 
-def _log_joint(decay: ArrayLike, x: Doubles, z: Doubles, snr: ArrayLike) -> Doubles:
-    return np.multiply(snr, -0.5) * (z - x) ** 2 - decay * x**2
-
-
-def _log_sum(terms: Doubles) -> Doubles:
-    top = terms.max(axis=0)
-    return top + np.log(np.exp(terms - top).sum(axis=0))
+def _log_joint(decay: float | Doubles, x: Doubles, z: Doubles, snr: float | Doubles) -> Doubles:
+    return -0.5 * snr * (z - x) ** 2 - decay * x**2
