@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # A frame keeps the page's style and the notebook's apart, and its sandbox runs no script.
 _FRAME = (
-    '<div style="height:36rem;resize:vertical;overflow:hidden;border:1px solid #8884">'
+    '<div style="height:58rem;resize:vertical;overflow:hidden;border:1px solid #8884">'
     '<iframe sandbox title="fadekey report" style="width:100%;height:100%;border:0" '
     'srcdoc="{}"></iframe></div>'
 )
