@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from nodes.ldpc.quick import Guess, QuickDecoder
 from nodes.link.header import Header, SlotKind, decode_header
 from nodes.link.loading import ladder
 from nodes.link.pipe import (
@@ -10,6 +11,7 @@ from nodes.link.pipe import (
     FRAME_CODE_BITS,
     FrameReceiver,
     FrameSender,
+    frame_codec,
     slot_code_bits,
 )
 from tests.nodes.link.air import garbage, generator, linear, noisy
@@ -122,3 +124,16 @@ def test_the_sender_refuses_misuse_and_is_silent_in_a_deep_fade():
     assert slot_code_bits(0.1, 10_000) == 0
     assert not sender.slot(0.1, 10_000).any()
     assert (sender.position, sender.backlog_code_bits) == (0, FRAME_CODE_BITS)
+
+
+@pytest.mark.parametrize("broken", ["quick", "exact"])
+def test_either_decoder_alone_repairs_a_frame(monkeypatch, broken):
+    if broken == "quick":
+        wrong = Guess(np.ones(FRAME_CODE_BITS, np.uint8), 1, 1)
+        monkeypatch.setattr(QuickDecoder, "decode", lambda *_: wrong)
+    else:
+        monkeypatch.delattr("nodes.link.frame.Decoding")
+    rng = np.random.default_rng(1)
+    payload = rng.bytes(FRAME_BYTES)
+    heard = 1 - 2.0 * frame_codec().encode(payload) + rng.normal(0, 0.58, FRAME_CODE_BITS)
+    assert frame_codec().decode(np.exp(2 * heard / 0.58**2).astype(np.float32)) == payload
