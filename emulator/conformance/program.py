@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import shutil
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
@@ -14,6 +15,7 @@ import zmq
 
 from channel import frames, sockets
 from channel.frames import Frame, Ping, ProtocolError
+from emulator.conformance import own_role
 from emulator.conformance.bench import Bench, Failure, Unsupported, require
 from emulator.launch.children import Children, describe_exit
 from emulator.launch.guard import guarding
@@ -102,7 +104,10 @@ class Program:
             "FADEKEY_SCRATCH": str(scratch),
         }
         log = config.with_name("log.txt") if bench.keep else Path(os.devnull)
-        self._child = children.start(bench.role, guarding(bench.command), environment, log)
+        job = guarding(bench.command)
+        if bench.command[0] == sys.executable:
+            job = own_role.preloaded(job)
+        self._child = children.start(bench.role, job, environment, log)
 
     def port(self, on_frame: Callable[[Frame], None]) -> Port:
         """A node's socket if the program is the channel, and else the channel's."""

@@ -1,0 +1,18 @@
+"""Our own role as the program under test, without importing its command anew in every session."""
+
+import functools
+
+# The warm process imports a job's module before it forks, and with this one these.
+import typer  # noqa: F401
+
+import emulator.launch.hosts  # noqa: F401
+from emulator.launch.child import Job
+from emulator.launch.lifeline import Lifeline
+
+
+def preloaded(job: Job) -> Job:
+    return functools.partial(_run, job)
+
+
+def _run(job: Job, lifeline: Lifeline) -> int:
+    return job(lifeline)
