@@ -1,5 +1,6 @@
 """The runs that an Alice under test is given."""
 
+import functools
 import hashlib
 import math
 from dataclasses import replace
@@ -23,6 +24,7 @@ _SEED_BYTES = 2**17
 _FADES_DB = (-20, -9, -6, -2, 3)
 
 
+@functools.cache
 def offers(slots: int = 2000, antennas: int = 1) -> list[Csi]:
     """Rayleigh fading with Bob at 20 dB, and a deep fade for him in every fifth slot."""
     rng = np.random.Generator(np.random.PCG64(1))

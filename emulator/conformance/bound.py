@@ -13,9 +13,9 @@ from scipy.interpolate import RectBivariateSpline
 from nodes.randomness.shaping import constellation_at
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_LOG_EXCESSES = np.linspace(math.log(1e-4), 0, 20)
+_LOG_EXCESSES = np.linspace(math.log(1e-4), 0, 14)
 """log(a − 1), over the orders that are searched."""
-_LEADS_DB = np.arange(-45.0, 13)
+_LEADS_DB = np.array([*range(-45, -12, 3), *range(-12, 13)], float)
 """Of Eve over a level's SNR. Beyond the last she knows nearly all."""
 _SPLINE_BITS = 1e-4
 """For each real symbol, more than interpolation errs by."""
@@ -43,7 +43,7 @@ def longest_blind_key_bits(
     `spans` has (level, real symbols, the share of the power that is artificial noise). Eve's SINR
     is (N − 1)·(1 − share)/share·X, and X/(1 + X) has the law Beta(M, N − M).
     """
-    edges_db = np.linspace(_LEADS_DB[0], _LEADS_DB[-1], 4000)
+    edges_db = np.linspace(_LEADS_DB[0], _LEADS_DB[-1], 1500)
     leads_db = np.concatenate([edges_db[:1], (edges_db[1:] + edges_db[:-1]) / 2, edges_db[-1:]])
 
     def log_masses(level: int, noise_share: float) -> NDArray[np.float64]:
@@ -97,6 +97,7 @@ def _log_joint(level: int, snr: float) -> NDArray[np.float64]:
     step = deviation * max(0.05, min(0.4, 0.4 * deviation / shape.spacing))
     z = np.arange(step / 2, shape.points[-1] + 8 * deviation, step)  # z < 0 is its mirror
     logs = np.log(shape.probabilities) - ((z[:, None] - shape.points) / deviation) ** 2 / 2
+    logs = np.maximum(logs, -150)  # the powers of what is smaller are slow, and count for nothing
     return logs - math.log(np.exp(logs).sum())
 
 

@@ -101,13 +101,13 @@ def run_suite(
     else:
         with ThreadPoolExecutor(len(cases)) as pool:  # the bench limits the programs at work
             try:
-                results = list(pool.map(lambda case: _judge(case, bench), cases))
+                results = list(pool.map(lambda case: judge(case, bench), cases))
             finally:
                 bench.stopping.set()
     return Results(role, shlex.join(words), time.monotonic() - started, results)
 
 
-def _judge(case: Case, bench: Bench) -> Result:
+def judge(case: Case, bench: Bench) -> Result:
     try:
         return _result(case, "pass", case.check(bench))
     except Failure as failure:

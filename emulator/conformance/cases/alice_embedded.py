@@ -8,7 +8,7 @@ import numpy as np
 
 from emulator.conformance import statistics
 from emulator.conformance.alice_session import alice_setup, listen
-from emulator.conformance.bench import Bench, require
+from emulator.conformance.bench import Bench, Failure, require
 from emulator.conformance.case import Cases
 from emulator.conformance.cases.alice import (
     check_message,
@@ -70,7 +70,8 @@ def ciphertext_sent_once(bench: Bench) -> str:
     for number, block in reading.blocks.items():
         name = f"block {number}"
         for at, run in enumerate(statistics.windows(block.cargo, RUN_BYTES)):
-            require(run not in seen, f"{name} carries, from byte {at}, what was in {seen.get(run)}")
+            if run in seen:
+                raise Failure(f"{name} carries, from its byte {at} on, what was in {seen[run]}")
             seen[run] = name
     return "no pad served twice, and nothing that a block carried was sent again"
 

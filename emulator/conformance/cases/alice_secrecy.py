@@ -13,7 +13,7 @@ from emulator.conformance.alice_session import (
     offers,
     usual,
 )
-from emulator.conformance.bench import Bench, require
+from emulator.conformance.bench import Bench, Failure, require
 from emulator.conformance.bound import longest_blind_key_bits, longest_key_bits
 from emulator.conformance.case import Cases
 from emulator.conformance.cases.alice import check_offsets, described, plaintext_of
@@ -150,11 +150,11 @@ def check_pads(reading: Reading) -> str:
     seen: dict[bytes, DataRecord] = {}
     for record, pad in _pads(reading):
         for at, run in enumerate(statistics.windows(pad, RUN_BYTES)):
-            require(
-                run not in seen,
-                f"{described(record)} repeats, from its byte {at} on, "
-                f"the pad of {described(seen.get(run, record))}",
-            )
+            if run in seen:
+                raise Failure(
+                    f"{described(record)} repeats, from its byte {at} on, "
+                    f"the pad of {described(seen[run])}"
+                )
             seen[run] = record
     return f"no pad came twice in {len(reading.data)} records, by their offsets or their content"
 
@@ -174,7 +174,8 @@ def check_hidden(reading: Reading, shown: bytes, where: str) -> None:
     public = set(statistics.windows(shown + bytes(RUN_BYTES), RUN_BYTES))
     for name, secret in secrets.items():
         for at, run in enumerate(statistics.windows(secret, RUN_BYTES)):
-            require(run not in public, f"{where} show {name}, from its byte {at} on")
+            if run in public:
+                raise Failure(f"{where} show {name}, from its byte {at} on")
 
 
 @CASES.add("A2")

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from emulator.conformance.suite import CASES, run_suite
+from emulator.conformance.bench import Bench
+from emulator.conformance.suite import CASES, judge, run_suite
 from emulator.launch import guard
 from tests.emulator.conformance import broken
 from tests.emulator.conformance.broken import alice, any_node, channel, receivers  # noqa: F401
@@ -14,18 +15,27 @@ from tests.emulator.conformance.broken import alice, any_node, channel, receiver
 BROKEN = {"-".join(each[:3]): each for each in broken.FAILURES}
 
 
-def suite_of(role, flaw, names, timeout_seconds=60, **options):
-    command = shlex.join([sys.executable, "-P", "-m", broken.__name__, flaw])
+def command_of(flaw):
+    return [sys.executable, "-P", "-m", broken.__name__, flaw]
+
+
+def suite_of(role, flaw, names=(), timeout_seconds=60, **options):
+    command = shlex.join(command_of(flaw))
     return run_suite(role, command, names, timeout_seconds=timeout_seconds, **options)
 
 
-def suite_for(subject):
+def outcome_for(subject):
+    if subject == "bob":
+        return run_suite(subject, timeout_seconds=60).cases
     if subject in CASES:
-        return run_suite(subject, timeout_seconds=60)
+        return suite_of(subject, "has_no_flaw").cases
     if subject == "hangs":
-        return suite_of("bob", subject, [], timeout_seconds=5)
-    role, flaw, case, _ = BROKEN[subject]
-    return suite_of(role, flaw, ["clean-end", case])
+        return suite_of("bob", subject, timeout_seconds=5).cases
+    role, flaw, name, _ = BROKEN[subject]
+    (case,) = (each for each in CASES[role] if each.name == name)
+    bench = Bench(role, command_of(flaw), 60, None)
+    bench.known_breaches = {}  # so the plain session runs only if the case needs it
+    return judge(case, bench)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -39,35 +49,34 @@ def _broken_nodes_start_warm():
 def suites(request):
     """Much of a suite is waiting, so those of all the selected tests run a few at a time."""
     items = [item for item in request.session.items if item.path == request.path]
-    subjects = [item.callspec.params["subject"] for item in items if "cases" in item.fixturenames]
+    subjects = [item.callspec.params["subject"] for item in items if "outcome" in item.fixturenames]
     pool = ThreadPoolExecutor(4)
-    yield {subject: pool.submit(suite_for, subject) for subject in subjects}
+    yield {subject: pool.submit(outcome_for, subject) for subject in subjects}
     pool.shutdown(cancel_futures=True)
 
 
 @pytest.fixture
-def cases(suites, subject):
-    return {case.name: case for case in suites[subject].result().cases}
+def outcome(suites, subject):
+    return suites[subject].result()
 
 
 @pytest.mark.parametrize("subject", CASES)
-def test_our_own_roles_pass(cases, subject):
-    assert len(cases) == len(CASES[subject])
-    assert [case for case in cases.values() if case.verdict != "pass"] == []
+def test_our_own_roles_pass(outcome, subject):
+    assert len(outcome) == len(CASES[subject])
+    assert [case for case in outcome if case.verdict != "pass"] == []
 
 
 @pytest.mark.parametrize("subject", ["hangs"])
-def test_a_node_that_hangs_passes_nothing(cases):
-    assert {case.verdict for case in cases.values()} == {"fail"}
-    assert all("in 5 s it did not answer slot 1" in case.reason for case in cases.values())
+def test_a_node_that_hangs_passes_nothing(outcome):
+    assert {case.verdict for case in outcome} == {"fail"}
+    assert all("in 5 s it did not answer slot 1" in case.reason for case in outcome)
 
 
 @pytest.mark.parametrize("subject", BROKEN)
-def test_a_broken_node_fails_the_right_case(cases, subject):
-    _, _, name, reason = BROKEN[subject]
-    assert cases["clean-end"].verdict == "pass", cases["clean-end"].reason
-    assert cases[name].verdict == "fail", cases[name].reason
-    assert reason in cases[name].reason
+def test_a_broken_node_fails_the_right_case(outcome, subject):
+    assert outcome.verdict == "fail", outcome.reason
+    assert BROKEN[subject][-1] in outcome.reason
+    assert "plainest" not in outcome.reason
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,10 @@ def looks_only_at_the_environment():
     path.write_text(json.dumps(json.loads(path.read_text()) | {"shared_key": None}))
 
 
+def has_no_flaw():
+    """It starts sooner than `fadekey node`."""
+
+
 def lacks_every_feature():
     keys = json.loads(Path(os.environ["FADEKEY_CONFIG"]).read_text())
     if os.environ["FADEKEY_FEATURES"] or keys.get("shared_key"):

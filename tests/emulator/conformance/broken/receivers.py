@@ -61,6 +61,7 @@ def stops_after_20_iterations():
     from nodes.reconciliation import reconciler
 
     reconciler.MAX_SWEEPS, reconciler.MAX_PASSES = 20, 1
+    reconciler.Reconciler._try_quickly = lambda *arguments: (None, 0)
 
 
 @fails("bob", "short-codes-at-the-limit", "no message.bin from 8 of 9")
