@@ -37,9 +37,13 @@ def command(
 ) -> None:
     """Run one role by itself. The roles may start in any order."""
     from emulator.errors import printable
+    from emulator.launch import features
     from emulator.launch.hosts import play
     from emulator.scenario.loading import parse_setting
 
+    if lacking := features.lacking():
+        typer.echo(printable(f"fadekey: this release lacks {', '.join(lacking)}"), err=True)
+        raise typer.Exit(features.UNSUPPORTED)
     status = play(
         role,
         source,

@@ -16,8 +16,9 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _LOG_EXCESSES = np.linspace(math.log(1e-4), 0, 14)
 """log(a − 1), over the orders that are searched."""
 _LEADS_DB = np.array([*range(-45, -12, 3), *range(-12, 13)], float)
-"""Of Eve over a level's SNR. Beyond the last she knows nearly all."""
-_SPLINE_BITS = 1e-4
+"""Of Eve over a level's SNR. Beyond the last she knows nearly all. Below the first her chance
+must be negligible, as it is in the suite's slots."""
+_SPLINE_BITS = 2e-4
 """For each real symbol, more than interpolation errs by."""
 
 

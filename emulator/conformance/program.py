@@ -18,11 +18,12 @@ from channel.frames import Frame, Ping, ProtocolError
 from emulator.conformance import own_role
 from emulator.conformance.bench import Bench, Failure, Unsupported, require
 from emulator.launch.children import Children, describe_exit
+from emulator.launch.features import UNSUPPORTED
 from emulator.launch.guard import guarding
 from emulator.launch.launcher import private_folder
 from emulator.scenario.parts import Part, write_part
 
-UNUSABLE, ABORTED, UNSUPPORTED = 2, 3, 77
+UNUSABLE, ABORTED = 2, 3
 SLOT_SYMBOLS = 4000
 _POLL_MS = 10
 _LAST_WORDS_SECONDS = 0.3

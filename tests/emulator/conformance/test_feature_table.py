@@ -7,9 +7,11 @@ from pathlib import Path
 import pytest
 
 from emulator.conformance.alice_session import CONFIG
+from emulator.launch.features import FEATURES
 from emulator.scenario import parts
 from emulator.scenario.loading import load_scenario
 from nodes.runtime.config import BobConfig, EveConfig
+from tests.support import fadekey
 
 PROTOCOL = (Path(__file__).parents[3] / "docs/protocol.md").read_text(encoding="utf-8")
 TABLE = PROTOCOL[PROTOCOL.index("**P4.**") : PROTOCOL.index("**P5.**")]
@@ -18,6 +20,7 @@ CORE_VALUES = [
     for feature, cell in re.findall(r"^\| `([\w-]+)` \|.*\|(.*)\|$", TABLE, re.M)
     for key, *values in re.findall(r'`([\w.]+)` ≠ `([^`]+)`(?: or `("\w+")`)?', cell)
 ]
+NODES = ("alice", "bob", "eve")
 
 
 def asked_by(part, role, folder):
@@ -48,6 +51,14 @@ def asked_by(part, role, folder):
         ("jamming", {}, {"eve": {"transmitter"}, "channel": {"transmitter"}}),
         ("rayleigh", {"faults.lose_frames": [1]}, {"bob": {"faults"}}),
         ("rayleigh", {"faults.erase_slots": [1]}, {"channel": {"faults"}}),
+        ("rayleigh", {"message.route": "embedded"}, dict.fromkeys(NODES, {"embedded"})),
+        ("rayleigh", {"amplification.seed": "agreed"}, dict.fromkeys(NODES, {"agreed-seed"})),
+        ("rayleigh", {"alice.antennas": 2}, dict.fromkeys(("alice", "eve", "channel"), {"beams"})),
+        (
+            "rayleigh",
+            {"alice.peak_power_db": 3},
+            dict.fromkeys(("alice", "channel"), {"power-control"}),
+        ),
         ("authenticated", {}, {"alice": {"authentication"}, "bob": {"authentication"}}),
     ],
 )
@@ -62,3 +73,10 @@ def test_a_scenario_asks_for_the_features_that_it_uses(name, settings, asked, tm
 def test_the_core_sessions_ask_for_none(tmp_path):
     core = {"alice": CONFIG, "bob": BobConfig(), "eve": EveConfig("")}
     assert not any(asked_by(part, role, tmp_path) for role, part in core.items())
+
+
+def test_our_node_declines_just_the_features_that_are_not_in_the_table(monkeypatch):
+    assert set(re.findall(r"^\| `([\w-]+)` \|", TABLE, re.M)) == FEATURES
+    monkeypatch.setenv("FADEKEY_FEATURES", "beams,telepathy")
+    done = fadekey("node", "bob")
+    assert (done.returncode, done.stderr) == (77, "fadekey: this release lacks telepathy\n")
