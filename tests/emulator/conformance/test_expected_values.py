@@ -9,7 +9,7 @@ import numpy as np
 from emulator.conformance import expected
 from emulator.conformance.receiver_session import PLAIN, Link, slot_frames
 from emulator.conformance.sender import Sender
-from tests.independent import receiver
+from tests.independent import blocks, link, receiver
 
 
 def test_each_file_is_what_the_layer_below_gives(tmp_path):
@@ -26,13 +26,13 @@ def test_each_file_is_what_the_layer_below_gives(tmp_path):
     for slot, header in [*zip(slots, headers, strict=True)][1:5]:
         gain = complex(*slot["gain"])
         reals = (np.frombuffer(slot["samples"], "<c8").astype(complex) / gain).view(float)
-        kind, *fields, body = receiver.read_header(reals, slot["noise_variance"] / abs(gain) ** 2)
+        kind, *fields, body = link.read_header(reals, slot["noise_variance"] / abs(gain) ** 2)
         assert ("RANDOM", "DENSE")[kind] == header["kind"]
         assert fields == [header["parameter"], header["position"]]
         assert len(reals) - len(body) == 2 * header["symbols"]
 
     payloads = [(each["frame"], bytes.fromhex(each["payload"])) for each in frames]
-    read = list(receiver.read_records(payloads))
+    read = list(link.read_records(payloads))
     assert [("", "SEED", "HINT", "DATA")[kind] for kind, _ in read] == [r["type"] for r in records]
     assert all(
         body.hex().endswith(r["payload"]) for (_, body), r in zip(read, records, strict=True)
@@ -40,7 +40,7 @@ def test_each_file_is_what_the_layer_below_gives(tmp_path):
 
     key, indices = bytes.fromhex(block["key"]), np.array(block["indices"])
     sizes = np.full(len(indices), 36)  # the points of level 160
-    assert receiver.toeplitz(indices, sizes, bytes.fromhex(block["seed"]), len(key)) == key
+    assert blocks.toeplitz(indices, sizes, bytes.fromhex(block["seed"]), len(key)) == key
     plain = b"".join(
         receiver.decrypt(body, key[record["key_offset"] :])
         for (_, body), record in zip(read, records, strict=True)

@@ -85,7 +85,7 @@ def leaves_a_slot_early():
 def binds_nothing():
     from nodes.public.publisher import Publisher
 
-    Publisher.bound = lambda self, hint, block: [("hints", hint)]
+    Publisher.bound = lambda self, hint, *block: [("hints", hint)]
 
 
 @fails("alice", "shared-key-used-once", "as another BIND does")
