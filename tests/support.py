@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 
 from emulator.launch.children import Children
-from emulator.launch.guard import run_module
 from emulator.launch.loopback import run_in_memory
 from emulator.results.compile_report import compile_report
 from emulator.results.message_file import MessageFile
@@ -22,6 +21,7 @@ from emulator.results.record import RunRecord
 from emulator.results.report import Report
 from emulator.scenario import parts
 from emulator.scenario.loading import load_scenario
+from tests import warm_command
 
 FADEKEY = [sys.executable, "-P", "-m", "emulator"]
 QUICK = {"reconciliation.codes": "short", "message.bytes": 5000, "channel.slot_symbols": 2000}
@@ -66,28 +66,25 @@ def settings_of(overrides):
     return [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
 
 
-def fadekey(*arguments, cwd=None, **options):
-    """The command, forked from the warm process. With any of `subprocess.run`'s other options,
-    such as `env`, it is a new interpreter, which takes a second or two longer."""
+def fadekey(*arguments, cwd=None, variables=(), **options):
+    """The command, forked from the warm process, with `variables` added to its environment.
+
+    With any other of `subprocess.run`'s options it is a new interpreter, which is slower.
+    """
     command = [*FADEKEY, *map(str, arguments)]
     if options:
         pipes = {"capture_output": True, "text": True}
         return subprocess.run(command, **pipes, timeout=200, cwd=cwd, **options)
     with tempfile.TemporaryDirectory() as scratch, Children() as children:
         output, errors = Path(scratch, "output"), Path(scratch, "errors")
-        job = functools.partial(_command, command[3:], errors)
-        child = children.start("command", job, {}, output, cwd, starts_others=True)
+        job = functools.partial(warm_command.obey, command[3:], errors)
+        child = children.start("command", job, dict(variables), output, cwd, starts_others=True)
         while child.exit_code is None:
             children.look()
         assert "error" not in child.status, child.status
         return subprocess.CompletedProcess(
             command, child.exit_code, output.read_text(), errors.read_text()
         )
-
-
-def _command(words, errors, lifeline):
-    os.dup2(os.open(errors, os.O_WRONLY | os.O_CREAT), 2)
-    return run_module(words)
 
 
 def start_fadekey(*arguments, prefix=(), **options):

@@ -79,7 +79,7 @@ class Children:
             folder = os.path.abspath(cwd or ".")
         variables = {**os.environ.copy(), **forks.ONE_THREAD, **environment}
         order = pickle.dumps(Order(job, variables, folder, os.path.abspath(log), starts_others))
-        ours, theirs = socket.socketpair()
+        ours, theirs = forks.socket_pair()
         with theirs, contextlib.ExitStack() as on_error:
             on_error.enter_context(ours)
             child = self.by_role[role] = Child(forks.fork(job.func.__module__, theirs), ours)

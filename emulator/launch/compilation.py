@@ -9,6 +9,8 @@ from typing import NamedTuple
 from nodes.runtime import jit, kernel_cache
 
 NOTICE = "Compiling the decoder kernels. This is done once, and takes up to a minute."
+_loaded: set[str] = set()
+"""The targets whose kernels this process has, or was forked with."""
 
 
 class Calls(NamedTuple):
@@ -20,13 +22,15 @@ class Calls(NamedTuple):
 
 def load_kernels(notify: Callable[[str], None]) -> None:
     """Into this process. `notify` is called if they have to be compiled first."""
-    if _load():
+    if jit.target() in _loaded or _load():
+        _loaded.add(jit.target())
         return
     notify(NOTICE)
     with kernel_cache.turn_to_compile(jit.target()):
         if not _load():
             kernel_cache.remove_unused_entries()
-            kernel_cache.write_entry(_key(), pickle.dumps(_compile()))
+            key = _key()  # first, in case a source is edited meanwhile
+            kernel_cache.write_entry(key, pickle.dumps(_compile()))
 
 
 def noted_calls() -> Calls | None:

@@ -5,6 +5,7 @@ This module imports nothing heavy, so that the warm-up can begin before the call
 
 import atexit
 import contextlib
+import fcntl
 import json
 import os
 import resource
@@ -49,7 +50,7 @@ class Fork:
 
     def poll(self, seconds: float | None = 0) -> int | None:
         """The exit code, once it has been reaped and all that it started has been killed."""
-        if self.returncode is None and _readable(self.leash, seconds):
+        if self.returncode is None and is_readable(self.leash, seconds):
             news = _hear(self.leash)
             if "code" not in news:
                 self.orphaned = True
@@ -71,7 +72,7 @@ class _Warm:
 
     @classmethod
     def start(cls) -> "_Warm":
-        ours, theirs = socket.socketpair()
+        ours, theirs = socket_pair()
         with theirs:
             process = subprocess.Popen(
                 # -P keeps a user's own channel.py in the working folder from shadowing ours.
@@ -89,12 +90,12 @@ class _Warm:
         """A sweep's job keeps the warm process that it came from."""
         if self.process is None:
             return True
-        died = self.control.fileno() < 0 or (self.ready and _readable(self.control, 0))
+        died = self.control.fileno() < 0 or (self.ready and is_readable(self.control, 0))
         return not died and self.heritage == _heritage()
 
     def wait_until_ready(self, notify: Callable[[str], None]) -> None:
         while not self.ready:
-            _readable(self.control, None)  # here an interruption leaves no news half read
+            is_readable(self.control, None)  # here an interruption leaves no news half read
             news = _hear(self.control)
             self.ready = "ready" in news
             if "notice" in news:
@@ -127,7 +128,7 @@ def ensure_warm(notify: Callable[[str], None]) -> None:
 
 def fork(module: str, line: socket.socket) -> Fork:
     """A child that has `module` imported, and reads its order from `line`."""
-    ours, theirs = socket.socketpair()
+    ours, theirs = socket_pair()
     try:
         with _lock, theirs:
             warm = _current()
@@ -136,7 +137,7 @@ def fork(module: str, line: socket.socket) -> Fork:
             sockets = [each.fileno() for each in (line, theirs, warm.control)]
             socket.send_fds(warm.control, [request], sockets)
             # macOS may lose a socket that its sender closes while it is on its way.
-            _readable(ours, 1 if sys.platform == "darwin" else 0)
+            is_readable(ours, 1 if sys.platform == "darwin" else 0)
         return Fork(ours)
     except BaseException:
         ours.close()
@@ -147,6 +148,16 @@ def adopt(control: socket.socket) -> None:
     """In a child that starts others: fork them from the same warm process."""
     control.set_inheritable(False)
     _warm[:] = [_Warm(control, None)]
+
+
+def socket_pair() -> tuple[socket.socket, socket.socket]:
+    """They block, whatever the caller's default, and take no closed standard stream's place."""
+    ends = []
+    for end in socket.socketpair():
+        with end:
+            ends.append(socket.socket(fileno=fcntl.fcntl(end, fcntl.F_DUPFD_CLOEXEC, 3)))
+            ends[-1].setblocking(True)
+    return ends[0], ends[1]
 
 
 def signal_group(pid: int, number: int) -> None:
@@ -190,7 +201,7 @@ def _is_read_at_start(name: str) -> bool:
     return name.startswith(_READ_AT_START) and name not in ONE_THREAD
 
 
-def _readable(source: socket.socket, seconds: float | None) -> bool:
+def is_readable(source: socket.socket, seconds: float | None) -> bool:
     poll = select.poll()
     poll.register(source, select.POLLIN)
     return bool(poll.poll(None if seconds is None else 1000 * max(0, seconds)))

@@ -2,10 +2,8 @@
 
 import functools
 import os
-import runpy
 import subprocess
 import sys
-import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -18,15 +16,15 @@ WARM_MODULES = {"emulator"}
 
 
 def guarding(command: Sequence[str]) -> Job:
-    ours = list(command[:3]) == [sys.executable, "-P", "-m"] and WARM_MODULES & set(command[3:4])
-    return functools.partial(_guard, command, bool(ours))
+    if list(command[:3]) == [sys.executable, "-P", "-m"] and WARM_MODULES & set(command[3:4]):
+        from emulator.launch.own_command import obey
+
+        return functools.partial(obey, command[3:])
+    return functools.partial(_guard, command)
 
 
-def _guard(command: Sequence[str], warm: bool, lifeline: Lifeline) -> int:
+def _guard(command: Sequence[str], lifeline: Lifeline) -> int:
     os.environ["FADEKEY_CODES"] = str(Path(nodes.__file__).with_name("codes"))
-    if warm:
-        lifeline.tell(exit=run_module(command[3:]))
-        return 0
     try:
         process = subprocess.Popen(command)
     except OSError as error:
@@ -42,22 +40,4 @@ def _guard(command: Sequence[str], warm: bool, lifeline: Lifeline) -> int:
     lifeline.alive = running
     lifeline.tell(pid=process.pid)
     lifeline.tell(exit=process.wait())
-    return 0
-
-
-def run_module(words: Sequence[str]) -> int:
-    """Do what `python -P -m WORDS` does, and give its exit status."""
-    sys.argv[:] = words
-    try:
-        runpy.run_module(words[0], run_name="__main__", alter_sys=True)
-    except SystemExit as ending:
-        if ending.code is None or isinstance(ending.code, int):
-            return ending.code or 0
-        print(ending.code, file=sys.stderr)
-        return 1
-    except Exception:
-        traceback.print_exc()
-        return 1
-    finally:
-        sys.stdout.flush()
     return 0

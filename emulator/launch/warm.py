@@ -26,7 +26,7 @@ from typing import NoReturn
 
 from emulator.launch import child
 from emulator.launch.collector import collect_less_often, keep_freed_memory
-from emulator.launch.forks import REQUEST_BYTES, signal_group
+from emulator.launch.forks import REQUEST_BYTES, is_readable, signal_group
 
 _GRACE_SECONDS = 5.0
 _RESTARTED = "restarted"
@@ -48,6 +48,7 @@ class _Server:
         self._bell, self._ringer = socket.socketpair()
         self._ringer.setblocking(False)
         signal.set_wakeup_fd(self._ringer.fileno(), warn_on_full_buffer=False)
+        signal.pthread_sigmask(signal.SIG_SETMASK, [])
         signal.signal(signal.SIGCHLD, lambda number, frame: None)
         self._selector = selectors.PollSelector()  # it has no descriptor for a child to share
         self._selector.register(control, selectors.EVENT_READ)
@@ -129,20 +130,24 @@ def _warm_up(control: socket.socket) -> None:
     from nodes.runtime.kernel_cache import cache_folder
 
     def leave_with_the_caller() -> None:
-        with contextlib.suppress(OSError):
-            control.recv(1, socket.MSG_PEEK)
-        os._exit(3)
+        while not done.wait(0.2):
+            if is_readable(control, 0):
+                os._exit(3)
 
     def compiling(notice: str) -> None:
-        if _RESTARTED in sys.argv:
-            raise OSError(f"compiled kernels cannot be kept in {cache_folder()}; is the disk full?")
         _say(control, notice=notice)
-        threading.Thread(target=leave_with_the_caller, daemon=True).start()
+        watcher.start()
 
+    done, watcher = threading.Event(), threading.Thread(target=leave_with_the_caller, daemon=True)
     load_kernels(compiling)
-    if threading.active_count() > 1:  # start afresh, or each role would inherit the compiler
-        os.environ["FADEKEY_CACHE"] = str(cache_folder().parent)
-        os.execv(sys.executable, [*sys.orig_argv, _RESTARTED])
+    if watcher.is_alive():
+        # Start afresh, or each role would inherit the compiler. If that has been tried, the cache
+        # cannot be written, and the kernels are in this process alone.
+        if _RESTARTED not in sys.argv:
+            os.environ["FADEKEY_CACHE"] = str(cache_folder().parent)
+            os.execv(sys.executable, [*sys.orig_argv, _RESTARTED])
+        done.set()
+        watcher.join()
     preload()
 
 

@@ -1,6 +1,7 @@
 """A whole sweep, from its grid to its table and plot."""
 
 import contextlib
+import importlib
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -98,6 +99,8 @@ def carry_out(
                     left = (time.monotonic() - started) / count * (len(missing) - count)
                     news = f"[{len(rows)}/{len(grid.runs)}] {_news(run, report, left)}"
                     notify(news, len(rows) / len(grid.runs))
+                    if kept:  # matplotlib is slow to import, and meanwhile the runs go on
+                        importlib.import_module("emulator.sweep.plot")
         except KeyboardInterrupt:
             raise KeyboardInterrupt(so_far()) from None
         except RunError as error:

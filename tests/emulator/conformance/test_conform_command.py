@@ -5,7 +5,6 @@ import os
 import re
 import shlex
 import subprocess
-import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,6 +13,7 @@ import pytest
 from emulator.conformance import output
 from emulator.conformance.suite import CASES, Result, Results, run_suite
 from emulator.errors import InputError
+from tests.support import fadekey
 
 ROOT = Path(__file__).parents[3]
 PROTOCOL = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
@@ -21,8 +21,7 @@ RULES = re.findall(r"^\*\*([A-Z]\d+)\.\*\*", PROTOCOL, re.M)
 
 
 def conform(*arguments):
-    command = [sys.executable, "-m", "emulator", "conform", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+    return fadekey("conform", *arguments)
 
 
 def test_every_cited_rule_exists():

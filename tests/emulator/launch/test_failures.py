@@ -1,5 +1,6 @@
 """Processes that die, freeze or dawdle, and a disk that fills."""
 
+import functools
 import json
 import os
 import signal
@@ -9,7 +10,7 @@ import pytest
 
 import emulator
 from emulator.results.journal import read_journal
-from tests.support import QUICK, is_running, settings_of, start_fadekey, wait_for
+from tests.support import QUICK, fadekey, is_running, settings_of, start_fadekey, wait_for
 
 ROLES = ("channel", "alice", "bob", "eve")
 STRIKES = [
@@ -20,7 +21,7 @@ STRIKES = [
 ]
 
 
-def long_run(folder):
+def long_run(folder, start=start_fadekey):
     """A run that has got going, and that a dawdling Eve keeps light on the processor."""
     folder.mkdir(exist_ok=True)
     (folder / "slow.py").write_text(
@@ -29,17 +30,17 @@ def long_run(folder):
     )
     overrides = {**QUICK, "message.bytes": 10**6, "eve.strategy": "slow.py:Slow"}
     overrides["authentication.enabled"] = "true"
-    launcher = start_fadekey("run", "rayleigh", *settings_of(overrides), "--out", "out", cwd=folder)
+    launcher = start("run", "rayleigh", *settings_of(overrides), "--out", "out", cwd=folder)
     log = folder / "out" / "bob" / "log.txt"
     wait_for(lambda: log.exists() and "BlockReceived" in log.read_text())
     return launcher, {role: next(read_journal(folder / "out" / role)).pid for role in ROLES}
 
 
 def strike(folder, role, number):
-    launcher, pids = long_run(folder)
-    os.kill(pids[role], number)
-    _, errors = launcher.communicate(timeout=60)
-    return launcher.returncode, errors, pids, folder / "out"
+    with ThreadPoolExecutor(1) as thread:
+        launcher, pids = long_run(folder, functools.partial(thread.submit, fadekey))
+        os.kill(pids[role], number)
+    return launcher.result().returncode, launcher.result().stderr, pids, folder / "out"
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,13 @@ import shutil
 import socket
 import stat
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from emulator import InputError
 from emulator.launch import keys
-from tests.support import QUICK, environment, fadekey, settings_of, start_fadekey
+from tests.support import QUICK, fadekey, settings_of, start_fadekey
 
 ROLES = ("bob", "eve", "alice", "channel")
 
@@ -30,12 +31,16 @@ def test_nodes_on_loopback_start_in_any_order_and_make_one_report(tmp_path):
         probe.bind(("127.0.0.1", 0))
         endpoint = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     shared = ["rayleigh", *settings_of(QUICK), "--endpoint", endpoint, "--out", tmp_path / "run"]
-    private = environment(XDG_STATE_HOME=tmp_path / "state")
-    finish([start_fadekey("node", role, *shared, env=private) for role in ROLES])
+    private = {"XDG_STATE_HOME": str(tmp_path / "state")}
+    with ThreadPoolExecutor(len(ROLES)) as pool:
+        nodes = list(
+            pool.map(lambda role: fadekey("node", role, *shared, variables=private), ROLES)
+        )
+    assert [node.returncode for node in nodes] == [0] * len(ROLES), nodes
     report = json.loads(fadekey("report", tmp_path / "run", "--json").stdout)
     assert (report["outcome"], report["leaked_key_bits"]) == ("delivered", 0)
     assert report["secure_key_bits"] > 0
-    again = fadekey("node", "bob", *shared, env=private)
+    again = fadekey("node", "bob", *shared, variables=private)
     assert (again.returncode, "earlier run" in again.stderr) == (2, True)
 
 
