@@ -145,7 +145,7 @@ class Alice:
             yield Transmit(view.slot, "idle", b"", 0)
             return
         if self._config.shared_key:
-            yield events.SharedKeySpent(self._publisher.shared_key_bytes)
+            yield events.SharedKeySpent(self._publisher.shared_key_bytes, view.slot)
         self._header_symbols["public"] += header_symbols(power * view.snr, len(samples)) or 0
         yield self._transmitter.send(view, "public", samples, len(samples), power)
 

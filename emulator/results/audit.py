@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.results.record import RunRecord
+from emulator.results.report import BlockReport
 from nodes.randomness.block import Span
 from nodes.runtime.events import SAMPLE_STRIDE, BlockDistilled, BlockGuessed
 from nodes.secrecy.entropy import shannon_table, surprise_bits
@@ -36,6 +37,28 @@ def provable_bits(record: RunRecord, block: BlockDistilled, unproven_bits: int =
     )
     # Alice reaches the same SNRs by other roundings, which moves the bound by far less than this.
     return max(0, math.floor(min(bounds) - block.disclosed_bits + 1e-4))
+
+
+def carry_leaks_forward(record: RunRecord, reports: list[BlockReport]) -> None:
+    """Count what a key lacks of a proof against the blocks that its ciphertext helped to draw.
+
+    Their slack can cover that only under a hash seed of their own. The unproven bits may depend on
+    a seed that is reused, and the leftover hash lemma needs a block that is independent of it.
+    """
+    hashing = record.scenario.amplification
+    fresh_seeds = (hashing.hash, hashing.seed) == ("gf2n", "sent")
+    unproven: dict[int, int] = {}
+    for block, report in zip(record.blocks, reports, strict=True):
+        inherited_bits = sum(unproven[earlier] for earlier in dict(block.carried_bytes))
+        if inherited_bits > report.inherited_leak_bits and report.provable_bits:
+            report.provable_bits = (
+                provable_bits(record, block, inherited_bits) if fresh_seeds else 0
+            )
+            report.secure &= block.key_bits <= (report.provable_bits or 0)
+        report.inherited_leak_bits = inherited_bits
+        lacking_bits = max(0, block.key_bits - (report.provable_bits or 0))
+        disproved = report.eve_ok or not (report.secure or lacking_bits)
+        unproven[block.block] = block.key_bits if disproved else lacking_bits
 
 
 @dataclass(frozen=True)

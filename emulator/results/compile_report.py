@@ -26,7 +26,9 @@ def compile_report(
     agreements = [by_block for _, by_block in knowledge.values()]
     blocks = _blocks(record, agreements)
     eves = [_eve(record, role, total, sent) for role, (total, _) in knowledge.items()]
-    contradiction = verdict.withdraw_disproved(blocks, eves, scenario.message.eta)
+    audit.carry_leaks_forward(record, blocks)
+    if contradiction := verdict.withdraw_disproved(blocks, eves, scenario.message.eta):
+        audit.carry_leaks_forward(record, blocks)
     best = max(eves, key=lambda eve: (eve.recovered_bits, -(eve.equivocation_bits or np.inf)))
 
     uses = record.slot_count * scenario.channel.slot_symbols
@@ -38,7 +40,7 @@ def compile_report(
     rule, slots = audit.slot_rule(record), record.slots
     capacities = np.maximum(0, np.log2((1 + slots.bob_snrs) / (1 + slots.best_eve_snrs)))
     spent_bytes, spent_exactly = shared_key.spent_bytes(record)
-    alice_known = record.alice or ("alice" in record.recorded and not scenario.commands.alice)
+    alice_known = record.alice or (record.alice_is_current() and not scenario.commands.alice)
     report = Report(
         contradiction=contradiction,
         version=__version__,
@@ -101,26 +103,17 @@ def _has_key(reception: Reception, block: BlockDistilled) -> bool:
 
 
 def _blocks(record: RunRecord, agreements: list[dict[int, float]]) -> list[BlockReport]:
-    """In order, as what a key lacks of a proof counts against the blocks that it helped draw."""
-    reports: dict[int, BlockReport] = {}
-    unproven: dict[int, int] = {}
+    reports = {block.block: _block(record, block, agreements) for block in record.blocks}
     for block in record.blocks:
-        inherited_bits = sum(unproven[earlier] for earlier, _ in block.carried_bytes)
-        report = reports[block.block] = _block(record, block, agreements, inherited_bits)
-        proven_bits = 0 if report.eve_ok else report.provable_bits or 0
-        unproven[block.block] = max(0, block.key_bits - proven_bits)
         for earlier, spent_bytes in block.earlier_spent_bytes:
             reports[earlier].spent_bits = 8 * spent_bytes
     return list(reports.values())
 
 
 def _block(
-    record: RunRecord,
-    block: BlockDistilled,
-    agreements: list[dict[int, float]],
-    inherited_bits: int,
+    record: RunRecord, block: BlockDistilled, agreements: list[dict[int, float]]
 ) -> BlockReport:
-    provable = audit.provable_bits(record, block, inherited_bits)
+    provable = audit.provable_bits(record, block)
     bob_ok = bool(block.key_bits) and _has_key(record.bob, block)
     if bob_ok or not block.key_bits:
         failure = "" if bob_ok else "it gave no key"
@@ -140,7 +133,6 @@ def _block(
         key_bits=block.key_bits,
         spent_bits=block.spent_bits,
         carried_bits=8 * sum(size for _, size in block.carried_bytes),
-        inherited_leak_bits=inherited_bits,
         provable_bits=provable,
         secure=block.key_bits <= (provable or 0),
         bob_ok=bob_ok,

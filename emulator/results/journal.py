@@ -49,7 +49,7 @@ _EVENT_TYPES: dict[str, Any] = {
     )
     if isinstance(kind, type)
 }
-_UNLOGGED = (hub.SlotCarried, events.Snapshot, events.BlockGuessed)
+_UNLOGGED = (hub.SlotCarried, events.Snapshot, events.BlockGuessed, events.SharedKeySpent)
 
 
 class Journal:
@@ -57,18 +57,16 @@ class Journal:
         self._folder = folder
         self._lock = threading.Lock()
         self._files: dict[str, int] = {}
-        self._spent: object = None
+        self._spent = 0
         self.write(Opened(FORMAT, role, os.getpid()))
 
     def write(self, event: object) -> None:
-        if spends := isinstance(event, events.SharedKeySpent):
-            if event == self._spent:
-                return
-            self._spent = event
+        spent = event.total_bytes if isinstance(event, events.SharedKeySpent) else self._spent
+        spends, self._spent = spent > self._spent, spent
         fields = vars(event)
         packed = msgpack.packb({"event": type(event).__name__, **fields}, default=str)
         self._append(NAME, packed, durable=spends)
-        if not isinstance(event, _UNLOGGED):
+        if spends or not isinstance(event, _UNLOGGED):
             brief = (f"{k}={v!r:.300}" for k, v in fields.items() if not isinstance(v, bytes))
             self._append("log.txt", f"{type(event).__name__} {' '.join(brief)}\n".encode())
 

@@ -2,6 +2,7 @@
 
 import array
 import hashlib
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -80,6 +81,7 @@ class RunRecord:
         self.recorded: set[str] = set()
         """Roles that kept a journal."""
         self.joined: set[str] = set()
+        self._last_tagged_slot: float = math.inf
         self.shared_key_bytes = 0
         """The last that Alice recorded before a slot."""
         self.failures: list[Failed] = []
@@ -110,6 +112,15 @@ class RunRecord:
 
     def journal(self, role: str) -> Iterable[object]:
         return self._journals[role] if self._journals else read_journal(self.folder / role)
+
+    def alice_is_current(self) -> bool:
+        """Whether her journal, if it stops before the end, explains all that the channel carried.
+
+        One that was copied from her host too early does not.
+        """
+        public = np.flatnonzero(self.slots.of_kind("public"))
+        explained = not len(public) or (bool(self.blocks) and public[-1] <= self._last_tagged_slot)
+        return "alice" in self.recorded and not self.quiet and bool(explained)
 
     def sent_sha256(self) -> str:
         """Of the message that Alice had to send; empty if that cannot be known."""
@@ -162,7 +173,7 @@ class RunRecord:
                 case events.BlockDistilled():
                     self.blocks.append(event)
                 case events.SharedKeySpent():
-                    self.shared_key_bytes = event.total_bytes
+                    self.shared_key_bytes, self._last_tagged_slot = event.total_bytes, event.slot
                 case events.BlockUnbound():
                     reception.unbound_blocks += 1
                 case events.AliceFinished():

@@ -15,12 +15,15 @@ def spent_bytes(record: RunRecord) -> tuple[int, bool]:
         return 0, True
     if record.alice:
         return record.alice.shared_key_bytes, True
-    if record.shared_key_bytes:
+    keyless = not any(block.key_bits for block in record.blocks)
+    if record.alice_is_current() and (record.shared_key_bytes or keyless):
         return record.shared_key_bytes, True
-    if "alice" in record.recorded and not any(block.key_bits for block in record.blocks):
-        return 0, True
     random, public = _most_slots(record)
-    return (_most_frame_numbers(record, random, public) * KEY_BYTES, False) if public else (0, True)
+    if not public:
+        return record.shared_key_bytes, True
+    return max(
+        record.shared_key_bytes, _most_frame_numbers(record, random, public) * KEY_BYTES
+    ), False
 
 
 def _most_slots(record: RunRecord) -> tuple[int, int]:

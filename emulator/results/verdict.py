@@ -2,6 +2,7 @@
 
 from emulator.results.record import RunRecord
 from emulator.results.report import BlockReport, EveReport, Outcome, Report
+from emulator.scenario.random_files import looks_random, unspent_key
 from emulator.scenario.schema import Expect
 from nodes.runtime.events import KEY_SAMPLE_BYTES
 
@@ -72,6 +73,11 @@ def warnings(record: RunRecord) -> list[str]:
     scenario, found = record.scenario, []
     if record.bob.unbound_blocks:
         found.append(UNBOUND_WARNING)
+    if len(key := unspent_key(scenario.authentication)) >= 32 and not looks_random(key):
+        found.append(
+            "authentication.key_file does not hold uniformly random bytes, so Eve may be able to "
+            "forge its tags"
+        )
     if scenario.message.file and scenario.seed is not None:
         found.append(
             f"Your file was sent under seed {scenario.seed}, which fixes every key. Any other file "

@@ -49,9 +49,11 @@ def block_statement(
 ) -> bytes:
     """What a block's tag covers: its HINT's head, then each symbol's level and index.
 
-    `spans` gives (level, symbols) for each slot's part of the block.
+    `spans` gives (level, symbols) for each slot's part of the block. The top bit of a level marks
+    where a part begins, as that decides what an embedded block carries.
     """
     levels, counts = zip(*spans, strict=True)
     pairs = np.empty((len(indices), 2), ">u2")
     pairs[:, 0], pairs[:, 1] = np.repeat(levels, counts), indices
+    pairs[np.cumsum(counts) - counts, 0] |= 0x8000
     return hint.head() + pairs.tobytes()

@@ -45,6 +45,7 @@ class SharedKeySpent:
     """Recorded before the slot that spends the key goes on the air."""
 
     total_bytes: int
+    slot: int
 
 
 @dataclass(frozen=True)

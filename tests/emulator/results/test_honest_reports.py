@@ -9,6 +9,7 @@ from channel.process import Joined
 from emulator import __version__
 from emulator.results import summary
 from emulator.results.compile_report import compile_report
+from emulator.results.journal import Failed
 from emulator.results.message_file import matching_bytes
 from emulator.results.record import RunRecord
 from emulator.scenario.loading import load_scenario
@@ -50,7 +51,9 @@ def test_a_killed_alice_has_counted_every_slot_that_she_sent(played, retold):
     journal = played.events["alice"]
     counts = [n for n, event in enumerate(journal) if isinstance(event, events.SharedKeySpent)]
     assert journal[counts[-1]].total_bytes == played.report.shared_key_bytes
-    report, _ = retold(failure=("alice", "was killed"), alice=journal[: counts[3] + 1])
+    carried = played.events["channel"][: journal[counts[3]].slot + 1]
+    kept = {"alice": journal[: counts[3] + 1], "channel": carried}
+    report, _ = retold(failure=("alice", "was killed"), **kept)
     assert 32 * 16 < report.shared_key_bytes == journal[counts[3]].total_bytes
 
 
@@ -134,3 +137,28 @@ def test_a_message_that_cannot_be_compared_is_not_called_forged(retold, tmp_path
     report, _ = retold({"commands.alice": FOREIGN, "message.file": tmp_path / "gone"}, alice=())
     assert not report.forged_message_accepted
     assert "not at hand" in report.reason
+
+
+def test_a_journal_that_was_copied_too_early_is_not_trusted(tmp_path):
+    overrides = {**QUICK, "authentication.enabled": True}
+    played = play(overrides)
+    alice, channel = played.events["alice"], played.events["channel"]
+    first = next(n for n, event in enumerate(alice) if isinstance(event, events.SharedKeySpent))
+    for kept in (alice[: first + 1], [Failed("channel", "did not answer")]):
+        for carried in (channel, channel[:-1]):  # the run ended, or was cut short
+            journals = {**played.events, "alice": kept, "channel": carried}
+            report = compile_report(
+                RunRecord(load_scenario("rayleigh", overrides), tmp_path, journals)
+            )
+            assert report.shared_key_bytes >= played.report.shared_key_bytes
+            assert (report.shared_key_exact, report.audited) == (False, False)
+
+
+@pytest.mark.parametrize(
+    ("key", "warned"), [(bytes(4000), True), (random_bytes(4000), False)], ids=["zeros", "random"]
+)
+def test_a_pre_shared_key_that_is_not_random_gets_a_warning(tmp_path, key, warned):
+    (tmp_path / "key").write_bytes(key)
+    shared = {"authentication.enabled": True, "authentication.key_file": tmp_path / "key"}
+    warnings = play({**QUICK, **shared, "message.bytes": 1}).report.warnings
+    assert any("forge its tags" in each for each in warnings) == warned

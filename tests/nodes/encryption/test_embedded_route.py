@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import max_len_seq
 
 from emulator import InputError
 from emulator.results.compile_report import compile_report
@@ -26,6 +27,7 @@ from nodes.runtime import events
 from tests.nodes.test_protocol import Deaf
 from tests.support import QUICK, play, random_bytes
 
+PRBS_START = np.unpackbits(np.frombuffer(random_bytes(4), np.uint8), count=31)
 EMBEDDED = {
     **QUICK,
     "message.bytes": 25_000,
@@ -108,11 +110,16 @@ def test_past_repair_bob_writes_nothing():
 def watch(monkeypatch, message, overrides=()):
     """A run with this message: its report, each block with its records, and the key bytes taken."""
     bundles, taken = [], []
-    queue, take = Publisher.queue, BlockKey.take
+    queue, take, distil = Publisher.queue, BlockKey.take, Alice._distil
+    ended = {}
 
-    def queued(self, block, bundle, blocks_per_frame):
-        bundles.append((block, [record for _, record in bundle]))
-        queue(self, block, bundle, blocks_per_frame)
+    def distilled(self, block):
+        ended[block.start] = block
+        return distil(self, block)
+
+    def queued(self, start, bundle, blocks_per_frame):
+        bundles.append((ended[start], [record for _, record in bundle]))
+        queue(self, start, bundle, blocks_per_frame)
 
     def took(self, offset, count):
         taken.append((self.block, offset, take(self, offset, count)))
@@ -122,6 +129,7 @@ def watch(monkeypatch, message, overrides=()):
     part = parts.split(load_scenario("rayleigh", overrides))["alice"]
     alice = Alice(part, io.BytesIO(message), overrides["channel.slot_symbols"])
     with monkeypatch.context() as patch:
+        patch.setattr(Alice, "_distil", distilled)
         patch.setattr(Publisher, "queue", queued)
         patch.setattr(BlockKey, "take", took)
         played = play(overrides, stand_ins={"alice": alice, "bob": Deaf(), "eve": Deaf()})
@@ -198,10 +206,16 @@ def test_all_but_one_row_of_the_first_syndrome_is_zero(codes):
     assert len(coset.shorten(hint)) == {"long": 2092, "short": 297}[codes]
 
 
-@pytest.mark.parametrize(("lost_bits", "heir_is_secure"), [(20, True), (1500, False)])
-def test_a_leak_carries_forward_unless_slack_covers_it(tmp_path, lost_bits, heir_is_secure):
+@pytest.mark.parametrize(
+    ("lost_bits", "seed", "heir_is_secure"),
+    [(20, "sent", True), (1500, "sent", False), (20, "agreed", False)],
+)
+def test_a_leak_carries_forward_unless_slack_and_a_fresh_seed_cover_it(
+    tmp_path, lost_bits, seed, heir_is_secure
+):
     """Every key has some 1,000 bits of slack, and then block 1 claims more than it can prove."""
-    overrides = {**EMBEDDED, "csi.margin": 0.1}
+    hashing = {"amplification.hash": "gf2n", "amplification.seed": seed}
+    overrides = {**EMBEDDED, **hashing, "csi.margin": 0.1, "message.bytes": 10_000}
     played = play(overrides, "gaussian", stand_ins={"eve": Deaf()})
     before, alice = played.report.blocks, played.events["alice"]
     assert alice[2].carried_bytes[0][0] == 1
@@ -239,11 +253,18 @@ def test_a_users_seed_file_is_the_seed(tmp_path):
         (random_bytes(40_000).hex().encode(), "uniformly random"),
         (random_bytes(40_001) * 2, "uniformly random"),
         (bytes(range(256)) * 240, "uniformly random"),
+        (np.packbits(max_len_seq(31, PRBS_START, 8 * 61_440)[0]).tobytes(), "uniformly random"),
+        (random_bytes(70_000, seed=9), "holds the pre-shared key"),
     ],
-    ids=["short", "zeros", "hex", "repeated", "counter"],
+    ids=["short", "zeros", "hex", "repeated", "counter", "prbs", "key"],
 )
 def test_a_poor_seed_file_is_refused(tmp_path, content, cause):
     (tmp_path / "seed").write_bytes(content)
-    scenario = load_scenario("rayleigh", {**EMBEDDED, "amplification.seed_file": tmp_path / "seed"})
+    (tmp_path / "key").write_bytes(random_bytes(70_000, seed=9)[65_000:])
+    files = {
+        "amplification.seed_file": tmp_path / "seed",
+        "authentication.key_file": tmp_path / "key",
+    }
+    scenario = load_scenario("rayleigh", {**EMBEDDED, **files, "authentication.enabled": True})
     with pytest.raises(InputError, match=cause):
         check_inputs(scenario)

@@ -12,6 +12,7 @@ from nodes.alice import Alice
 from nodes.link.header import decode_header
 from nodes.link.pipe import FRAME_CODE_BITS, FrameReceiver, slot_code_bits
 from nodes.public import framing, records
+from nodes.public.authentication import block_statement
 from nodes.public.publisher import Publisher
 from nodes.public.records import BindRecord, HintRecord, SeedRecord
 from nodes.runtime.config import AliceConfig, SharedKey
@@ -87,3 +88,9 @@ def test_alice_records_the_key_of_a_slot_before_she_sends_it():
                 assert recorded == 32 * (last_bit // FRAME_CODE_BITS + 1)
                 checked += 1
     assert checked
+
+
+def test_a_blocks_tag_covers_where_its_slots_begin():
+    indices = np.zeros(10, np.uint16)
+    cuts = [(80, 4), (80, 6)], [(80, 5), (80, 5)], [(80, 10)]
+    assert len({block_statement(hint_of(0), indices, spans) for spans in cuts}) == 3
