@@ -14,7 +14,16 @@ __all__ = ["ChannelModel"]
 
 
 class ChannelModel:
-    """Subclass it and override `gains`. The attributes are set before `start` is called."""
+    """Subclass it and override `gains`. The attributes are set before `start` is called.
+
+    A receiver hears y = √γ·h·x + n, where h is what `gains` returns, γ is the scenario's SNR and
+    n has unit power. Put the class in a file, and name it as `channel.model = "FILE.py:Fading"`:
+
+    >>> class Fading(ChannelModel):
+    ...     def gains(self, slot):
+    ...         shape = self.eve_antennas, self.alice_antennas
+    ...         return self.scatter("bob", self.alice_antennas), self.scatter("eve", shape)
+    """
 
     alice_antennas: int
     eve_antennas: int

@@ -7,8 +7,10 @@ from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from numpy.typing import ArrayLike
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
+from sphinx.util.typing import stringify_annotation
 from sphinx.writers.html5 import HTML5Translator
 
 DOCS = Path(__file__).parents[1]
@@ -18,6 +20,7 @@ _LINK = re.compile(r"(!?\[[^\]]*\])\((?![a-z]+:|#)([^)#\s]+)(#[^)]*)?\)")
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _adapt_page)
     app.connect("autodoc-process-docstring", _keep_formulas_plain)
+    app.connect("autodoc-process-signature", _name_array_types)
     app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (_write_math, None), (_write_math, None))
 
@@ -68,6 +71,17 @@ def _keep_formulas_plain(
         example = line.lstrip().startswith(">>>") or (example and bool(line.strip()))
         if not example:
             lines[number] = re.sub(r"(`[^`]*`)|([|*_])", lambda m: m[1] or f"\\{m[2]}", line)
+
+
+def _name_array_types(app: Sphinx, *arguments: Any) -> tuple[str | None, ...]:
+    """As the source names them. NumPy's aliases would be spelt out over several lines."""
+
+    def named(text: str) -> str:
+        text = text.replace(stringify_annotation(ArrayLike, "smart"), "ArrayLike")
+        return re.sub(r"~?numpy\.ndarray\[tuple\[[^]]*\], [^[]*\[([^]]*)\]\]", r"NDArray[\1]", text)
+
+    *_, signature, result = arguments
+    return tuple(text and named(text) for text in (signature, result))
 
 
 def _write_math(writer: HTML5Translator, node: nodes.Element) -> None:

@@ -55,7 +55,12 @@ def sweep(
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Rows:
-    """The finished runs in a sweep's folder, as `sweep` returns them."""
+    """The finished runs in a sweep's folder, as `sweep` returns them.
+
+    >>> rows = fadekey.sweep("rayleigh", seeds=2, overrides={"message.bytes": 100}, out="study")
+    >>> fadekey.load_sweep("study") == rows
+    True
+    """
     varied, finished = store.read_sweep(Path(path))
     rows, costs = [], OneOffCosts()
     for run, report in finished:

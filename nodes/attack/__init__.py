@@ -98,7 +98,16 @@ class Radio(Protocol):
 
 
 class Attack:
-    """Listens and decodes. Subclass it and override any of the four hooks."""
+    """Listens and decodes. Subclass it and override any of the four hooks.
+
+    Put the class in a file, and name it as `eve.strategy = "FILE.py:Jammer"`:
+
+    >>> import numpy as np
+    >>> class Jammer(Attack):
+    ...     def on_slot(self, slot):
+    ...         self.receiver.listen(slot)
+    ...         return Transmission(np.exp(2j * np.pi * self.rng.random(len(slot.combined))))
+    """
 
     receiver: Radio
     options: Mapping[str, Any]

@@ -73,6 +73,12 @@ def scheme_for(snr_db: float, codes: str = "long") -> Scheme:
 
     `codes` is "long" (204,800 real symbols a block), "short" (20,480, and less efficient), or the
     path of your own code set.
+
+    The points are 2.37/√(1 + γ) apart for a linear SNR γ, with P(x) ∝ exp(−λ·x²) and unit power.
+
+    >>> scheme = scheme_for(13, codes="short")
+    >>> len(scheme.points), scheme.block_symbols
+    (18, 20480)
     """
     if not isinstance(snr_db, numbers.Real) or not 0 <= float(snr_db) <= MAX_SNR_DB:
         raise ValueError(f"snr_db must be a number from 0 to {MAX_SNR_DB}, not {snr_db!r}")
