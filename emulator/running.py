@@ -16,6 +16,7 @@ from emulator.notebook import report as notebook
 from emulator.notebook.progress import Progress as NotebookProgress
 from emulator.results import folder as run_folder
 from emulator.results.compile_report import compile_report
+from emulator.results.page import load_templates
 from emulator.results.record import RunRecord
 from emulator.results.report import Report
 from emulator.scenario.loading import load_scenario
@@ -85,6 +86,8 @@ def execute(
     folder, split = prepare(scenario, folder)
     try:
         try:
+            if write:
+                load_templates()
             ensure_warm(notify)
         except BaseException:
             release(folder, split)

@@ -40,6 +40,7 @@ def preload() -> None:
 def play(part: "Part", lifeline: Lifeline) -> int:
     """The job of a child that plays one of our roles."""
     role = os.environ["FADEKEY_ROLE"]
+    _prefer_throughput()
     try:
         node = Node(role, part, Path(os.environ["FADEKEY_OUT"]), lifeline)
         lifeline.on_cut.insert(0, node.abandon)
@@ -63,6 +64,13 @@ def failure_of(role: str, error: BaseException) -> tuple[str, str]:
     if isinstance(error, KeyboardInterrupt):
         return role, "was interrupted"
     return role, f"failed: {type(error).__name__}: {error}"
+
+
+def _prefer_throughput() -> None:
+    """Linux then lets a thread finish its burst of frames before it runs those that they wake."""
+    if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _peak_memory_bytes() -> int:

@@ -12,7 +12,7 @@ import signal
 import tempfile
 import threading
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
 from emulator.errors import InputError, RunError
@@ -35,9 +35,7 @@ _LOOK_SECONDS = 0.1
 _LEAVE_SECONDS = 4.0
 
 
-def make_run(
-    scenario: str, files: Mapping[str, bytes], wanted: Callable[[], bool]
-) -> Answer | None:
+def make_run(scenario: str, files: dict[str, bytes], wanted: Callable[[], bool]) -> Answer | None:
     """Run a scenario, given as TOML, with its input files. None if it stops being `wanted`."""
     scratch = Path(tempfile.gettempdir(), f"fadekey-sweep-{secrets.token_hex(8)}")
     job = functools.partial(_launch, scenario, files, scratch)
@@ -68,7 +66,7 @@ def report_in(answer: Answer, run: Run) -> Report:
         return compile_report(record, ("the run", answer["failure"]))
 
 
-def _launch(scenario: str, files: Mapping[str, bytes], scratch: Path, lifeline: Lifeline) -> int:
+def _launch(scenario: str, files: dict[str, bytes], scratch: Path, lifeline: Lifeline) -> int:
     cleared = threading.Event()
 
     def interrupt() -> None:
@@ -89,7 +87,7 @@ def _launch(scenario: str, files: Mapping[str, bytes], scratch: Path, lifeline: 
     return 0
 
 
-def _carry_out(text: str, files: Mapping[str, bytes], scratch: Path) -> Answer:
+def _carry_out(text: str, files: dict[str, bytes], scratch: Path) -> Answer:
     try:
         scratch.mkdir(mode=0o700)
         scenario = unpack(Scenario.model_validate(tomllib.loads(text)), files, scratch / "in")

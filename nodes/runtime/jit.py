@@ -92,7 +92,7 @@ class _Cache(caching.NullCache):
             context.refresh()  # the compiler's modules define some when they are imported
         # numba would import the module of each, for globals that only object mode reads.
         rebuilt = [environment._rebuild_env("builtins", *each) for each in environments]
-        return compiler.CompileResult._rebuild(context, *parts, rebuilt)
+        return compiler.CompileResult._rebuild(context, *[*parts, rebuilt])
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # addresses, which hold in this process only

@@ -18,7 +18,7 @@ from channel.sockets import CurveKeys, Line, RunAborted
 from nodes.runtime.events import Ended
 
 _SLOT_FRAMES = {"alice": frames.Csi, "bob": frames.Receive}
-_BURST_SECONDS = 0.004
+_BURST_SECONDS = 0.01
 """How long answers may collect, while there are more slots to answer."""
 _LOOK_SECONDS = 0.05
 

@@ -1,5 +1,6 @@
 """Putting the page together."""
 
+import contextlib
 import functools
 import sys
 from pathlib import Path
@@ -47,6 +48,13 @@ def render_page(record: RunRecord, report: Report) -> str:
         blocks=_abridged(report.blocks),
         toml=to_toml(record.scenario),
     )
+
+
+def load_templates() -> None:
+    """Ahead of time, for a caller that is waiting anyway. `write_page` reports any failure."""
+    with contextlib.suppress(Exception):
+        for name in ("charts.html", "page.css"):
+            _template().environment.get_template(name)
 
 
 @functools.cache

@@ -52,8 +52,9 @@ def test_each_run_has_the_callers_present_folder_and_environment(attack, tmp_pat
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_the_warm_process_holds_no_secret_after_a_run(attack):
+def test_the_warm_process_has_one_thread_and_no_secret_after_a_run(attack):
     warm = Path("/proc", str(attack("Spy").eves[0].notes["seen"][0]))
+    assert len(list((warm / "task").iterdir())) == 1  # so a fork is safe
     scenario = load_scenario("rayleigh", BRIEF)
     secrets = [secret_for(scenario, role).encode() for role in roles_in(scenario)]
     found = set()
