@@ -285,7 +285,8 @@ def carried(sender: Sender, extra_zeros: int = 0) -> None:
     first, symbols = sender.share_block(), range(sender.plan.source_symbols)
     second, cargo = _carry(sender, sender.seal(first, symbols[:-1]), sender.key_bytes_for(1))
     at = coset_of(reconciler_for(sender.plan.codes)).open_bytes
-    for block, rest in ((first, []), (second, [*cargo, *sender.seal(second, symbols[-1:])])):
+    last: list[records.Record] = [*cargo, *sender.seal(second, symbols[-1:])]
+    for block, rest in ((first, []), (second, last)):
         payload = block.hint.payload[:at] + bytes(extra_zeros) + block.hint.payload[at:]
         sender.publish(*block.seeds, replace(block.hint, payload=payload), *rest)
 

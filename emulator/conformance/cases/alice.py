@@ -261,8 +261,8 @@ def own_codes_used(bench: Bench) -> str:
 
 @CASES.add("P4")
 def feature_read_from_file(bench: Bench) -> str:
-    settings = {"cipher": "aes-gcm", "hash": "gf2n", "shared_key": SharedKey("conformance")}
-    setup = alice_setup("unannounced", "aes-gcm,gf2n,authentication", **settings)
+    features, key = "aes-gcm,gf2n,authentication", SharedKey("conformance")
+    setup = alice_setup("unannounced", features, cipher="aes-gcm", hash="gf2n", shared_key=key)
     try:
         check_message(listen(bench, replace(setup, announced=False)))
     except Unsupported:

@@ -25,8 +25,6 @@ def suite_of(role, flaw, names=(), timeout_seconds=60, **options):
 
 
 def outcome_for(subject):
-    if subject == "bob":
-        return run_suite(subject, timeout_seconds=60).cases
     if subject in CASES:
         return suite_of(subject, "has_no_flaw").cases
     if subject == "hangs":
@@ -64,6 +62,11 @@ def outcome(suites, subject):
 def test_our_own_roles_pass(outcome, subject):
     assert len(outcome) == len(CASES[subject])
     assert [case for case in outcome if case.verdict != "pass"] == []
+
+
+def test_the_node_command_exits_with_the_right_statuses():
+    names = ["clean-end", "abort-obeyed", "nothing-when-incomplete"]
+    assert run_suite("bob", None, names, timeout_seconds=60).count("pass") == len(names)
 
 
 @pytest.mark.parametrize("subject", ["hangs"])
