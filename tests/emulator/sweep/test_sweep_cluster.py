@@ -26,11 +26,14 @@ INPUTS = {
     "gains.csv": "bob_snr_db,eve_snr_db\n22,5\n18,12\n25,9\n",
     "limits.py": "MOST = 2\n",
     "attack.py": """
+import os, time
 import limits
 from nodes.attack import Attack
 
 class Picky(Attack):
     def on_slot(self, slot):
+        if self.options["n"] >= int(os.environ["STUCK_FROM"]):
+            time.sleep(100)
         if self.options["n"] > limits.MOST:
             raise ValueError("too many")
 """,
@@ -46,14 +49,17 @@ SWEEP = ["emulator", "sweep", "study.toml", "--vary", "eve.options.n=1,2,3", "--
 
 
 @contextlib.contextmanager
-def started(folder, *arguments):
-    """A Python module as a process, with its own temporary folder."""
+def started(folder, *arguments, stuck_from=9):
+    """A Python module as a process, with its own temporary folder.
+
+    Its runs from the number `stuck_from` on never end, so that it can be killed in one.
+    """
     (folder / "tmp").mkdir(parents=True, exist_ok=True)
     with open(folder / "log", "w") as log:
         process = subprocess.Popen(
             [sys.executable, "-m", *arguments],
             cwd=folder,
-            env={**os.environ, "TMPDIR": str(folder / "tmp")},
+            env={**os.environ, "TMPDIR": str(folder / "tmp"), "STUCK_FROM": str(stuck_from)},
             stdout=log,
             stderr=log,
         )
@@ -119,7 +125,7 @@ class Resumed:
 def local(tmp_path_factory):
     folder = tmp_path_factory.mktemp("local")
     write_inputs(folder)
-    with started(folder, *SWEEP, "--jobs", "1") as sweep:
+    with started(folder, *SWEEP, "--jobs", "1", stuck_from=2) as sweep:
         until((folder / "out/runs/00001/report.json").exists)
         hosts = {each.laddr.ip for each in psutil.Process(sweep.pid).net_connections()}
         kill_in_mid_run(sweep)
@@ -205,7 +211,7 @@ def test_two_workers_give_the_local_rows_though_one_is_killed(local, scheduler, 
     write_inputs(tmp_path)
     with (
         started(tmp_path / "daemonic", *worker),
-        started(tmp_path / "doomed", *worker, "--no-nanny") as doomed,
+        started(tmp_path / "doomed", *worker, "--no-nanny", stuck_from=1) as doomed,
     ):
         logs = [tmp_path / name / "log" for name in ("daemonic", "doomed")]
         until(lambda: all("Registered to" in log.read_text() for log in logs))
