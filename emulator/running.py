@@ -40,14 +40,19 @@ def run(
     resolved = load_scenario(scenario, overrides)
     with contextlib.ExitStack() as stack:
         bar = stack.enter_context(NotebookProgress(f"Running {resolved.name}"))
+        kept = out is not None
         if out is None:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="fadekey-run-"))
-        report, folder = execute(
-            resolved,
-            Path(out),
-            lambda share, slots: bar.update(share, f"{slots:,} slots"),
-            bar.notify,
-        )
+
+        def progress(share: float, slots: int) -> None:
+            bar.update(share, f"{slots:,} slots")
+
+        try:
+            report, folder = execute(resolved, Path(out), progress, bar.notify)
+        except KeyboardInterrupt:
+            if kept:
+                raise
+            raise KeyboardInterrupt("give `out` to keep the report of an unfinished run") from None
         return notebook.with_folder(report, resolved, folder)
 
 

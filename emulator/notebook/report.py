@@ -11,7 +11,7 @@ from emulator.errors import InputError
 from emulator.results import report as fields
 from emulator.results.journal import read_journal
 from emulator.results.page import render_page
-from emulator.results.record import RunRecord
+from emulator.results.record import SLOT_KINDS, RunRecord
 from emulator.results.summary import findings, headline
 from emulator.scenario.parts import roles_in
 from emulator.scenario.schema import Scenario
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+_SLOT_COLUMNS = {"slot": int, "kind": str, "symbols": int, "bob_snr_db": float, "eve_snr_db": float}
 # A frame keeps the page's style and the notebook's apart, and its sandbox runs no script.
 _FRAME = (
     '<div style="height:58rem;resize:vertical;overflow:hidden;border:1px solid #8884">'
@@ -56,7 +57,17 @@ class Report(fields.Report):
 
         if not self._slots_csv:
             raise InputError("this run's folder has no slots.csv; run its scenario.toml again")
-        return pd.read_csv(io.BytesIO(self._slots_csv))
+        try:
+            table = pd.read_csv(io.BytesIO(self._slots_csv), dtype=_SLOT_COLUMNS, na_filter=False)
+            if not (
+                _SLOT_COLUMNS.keys() <= {*table}
+                and table["kind"].isin(SLOT_KINDS).all()
+                and table["slot"].tolist() == list(range(len(table)))
+            ):
+                raise ValueError
+        except ValueError:
+            raise InputError("this run's slots.csv is no longer as fadekey wrote it") from None
+        return table
 
     def block_table(self) -> "DataFrame":
         """One row per block, with the columns of `blocks` in `report.json`."""

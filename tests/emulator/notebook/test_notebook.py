@@ -71,6 +71,14 @@ def test_a_sweeps_run_has_a_page_but_no_slots():
         report.plot_snr()
 
 
+@pytest.mark.parametrize(("old", "new"), [(",", ";"), ("\n1,", "\n7,"), ("random", "Random")])
+def test_slots_that_were_saved_again_in_another_form_are_refused(old, new, tmp_path):
+    table = shutil.copytree(RELEASED / "run", tmp_path / "run") / "slots.csv"
+    table.write_text(table.read_text().replace(old, new))
+    with pytest.raises(fadekey.InputError, match="no longer as fadekey wrote it"):
+        fadekey.load(table.parent).slot_table()
+
+
 @pytest.mark.parametrize(("name", "cause"), [("sweep", "load_sweep"), ("no", "not a run's folder")])
 def test_another_folder_is_refused(name, cause):
     with pytest.raises(fadekey.InputError, match=cause):
