@@ -5,12 +5,11 @@ from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
 from rich.text import Text
 
 from emulator.errors import printable
 from emulator.results.report import Report
-from emulator.results.summary import findings, headline
+from emulator.results.summary import as_lines, headline
 from emulator.scenario.schema import Scenario
 
 
@@ -63,11 +62,7 @@ def show_report(report: Report, scenario: Scenario, folder: Path, as_json: bool)
     good = headline(report) == "Delivered"
     console = Console(highlight=False)
     title = Text(headline(report), style="bold green" if good else "bold red")
-    console.print(Text.assemble(printable(report.name), ": ", title))
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="bold", no_wrap=True)
-    table.add_column(overflow="fold")
-    for topic, sentence in findings(report, scenario):
-        table.add_row(topic, Text(printable(sentence)))
-    console.print(table)
+    console.print(Text.assemble(printable(report.name), ": ", title), soft_wrap=True)
+    for topic, line in as_lines(report, scenario, console.width):
+        console.print(Text.assemble((topic, "bold"), line), soft_wrap=True)
     console.print(Text(f"Results are in {printable(str(folder))}"), soft_wrap=True)

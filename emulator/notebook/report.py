@@ -12,7 +12,7 @@ from emulator.results import report as fields
 from emulator.results.journal import read_journal
 from emulator.results.page import render_page
 from emulator.results.record import SLOT_KINDS, RunRecord
-from emulator.results.summary import findings, headline
+from emulator.results.summary import as_lines, headline
 from emulator.scenario.parts import roles_in
 from emulator.scenario.schema import Scenario
 from nodes.runtime.events import Snapshot
@@ -107,10 +107,8 @@ class Report(fields.Report):
         return isinstance(other, fields.Report) and dict(self) == dict(other)
 
     def __str__(self) -> str:
-        lines = findings(self, self._scenario) if self._scenario else []
-        return "\n".join(
-            f"{topic}: {text}" for topic, text in [(self.name, headline(self)), *lines]
-        )
+        lines = as_lines(self, self._scenario) if self._scenario else []
+        return "\n".join([f"{self.name}: {headline(self)}", *map("".join, lines)])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -1,5 +1,7 @@
 """The air time that a run would have spent however short or long its message was."""
 
+import math
+
 from emulator.results.report import Report
 from emulator.scenario.schema import Scenario
 
@@ -22,3 +24,14 @@ def one_off_shares(report: Report, scenario: Scenario) -> dict[str, float]:
     seed = air["hash_seed"] if scenario.amplification.hash == "toeplitz" else 0
     uses = {"hash_seed": seed, "last_blocks": spare_key + spare_repair}
     return {cause: count / report.channel_uses for cause, count in uses.items()}
+
+
+def ample_bytes(report: Report, one_off_share: float) -> int:
+    """A round message size at which the same costs would take half the notable share.
+
+    The rest of the air time grows in proportion to the message.
+    """
+    growth = one_off_share / max(1 - one_off_share, 1e-9) * (2 / NOTABLE_SHARE - 1)
+    size = max(1.0, growth * report.message_bits / 8)
+    step: int = 10 ** math.floor(math.log10(size))
+    return step * math.ceil(size / step)

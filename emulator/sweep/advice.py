@@ -1,8 +1,6 @@
 """Saying when a sweep has measured the cost of starting and ending more than the link."""
 
-import math
-
-from emulator.results.one_off import NOTABLE_SHARE, one_off_shares
+from emulator.results.one_off import NOTABLE_SHARE, ample_bytes, one_off_shares
 from emulator.results.report import Report
 from emulator.scenario.schema import Scenario
 
@@ -11,7 +9,8 @@ class OneOffCosts:
     def __init__(self) -> None:
         self._runs = 0
         self._notable: list[float] = []
-        self._seed_share = self._enough_bytes = 0.0
+        self._seed_share = 0.0
+        self._enough_bytes = 0
 
     def add(self, scenario: Scenario, report: Report) -> None:
         self._runs += 1
@@ -20,9 +19,7 @@ class OneOffCosts:
             return
         self._notable.append(share)
         self._seed_share = max(self._seed_share, shares["hash_seed"])
-        # The rest of the air time grows with the message. Aim at half the notable share.
-        growth = share / max(1 - share, 1e-9) * (2 / NOTABLE_SHARE - 1)
-        self._enough_bytes = max(self._enough_bytes, growth * report.message_bits / 8)
+        self._enough_bytes = max(self._enough_bytes, ample_bytes(report, share))
 
     def advice(self) -> str:
         """Empty if there is nothing to say."""
@@ -33,10 +30,9 @@ class OneOffCosts:
         if self._seed_share:
             causes = f"the hash seed (up to {self._seed_share:.0%}), and {causes}"
             cure = ' amplification.seed = "agreed" takes the seed off the air.'
-        step = 10 ** math.floor(math.log10(self._enough_bytes))
         return (
             f"One-off costs took {low if low == high else f'{low} to {high}'} of the air time in "
             f"{len(self._notable)} of {self._runs} runs: {causes}. Long runs have a higher "
             "throughput. To measure that, set message.bytes to "
-            f"{step * math.ceil(self._enough_bytes / step)} or more.{cure}"
+            f"{self._enough_bytes} or more.{cure}"
         )

@@ -63,7 +63,7 @@ def test_a_foreign_alices_key_is_bounded_from_above(played, retold, foreign):
     report, said = retold(commands, **dict.fromkeys(foreign, ()))
     assert 1 <= report.shared_key_bytes / played.report.shared_key_bytes < 8
     assert not report.shared_key_exact
-    assert "at most" in said["Authentication"]
+    assert "at most" in said["Shared key"]
 
 
 def test_slots_that_a_killed_channel_never_recorded_still_count(played, retold):
