@@ -25,6 +25,7 @@ def load_kernels(notify: Callable[[str], None]) -> None:
     if jit.target() in _loaded or _load():
         _loaded.add(jit.target())
         return
+    jit.kernel()  # it refuses if the compiler is switched off
     notify(NOTICE)
     with kernel_cache.turn_to_compile(jit.target()):
         if not _load():
