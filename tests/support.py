@@ -66,8 +66,9 @@ def settings_of(overrides):
     return [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
 
 
-def fadekey(*arguments, cwd=None, variables=(), **options):
-    """The command, forked from the warm process, with `variables` added to its environment.
+def fadekey(*arguments, cwd=None, variables=(), namespace=None, **options):
+    """The command, forked from the warm process, with `variables` added to its environment,
+    and inside a network `namespace` if one is named.
 
     With any other of `subprocess.run`'s options it is a new interpreter, which is slower.
     """
@@ -77,7 +78,7 @@ def fadekey(*arguments, cwd=None, variables=(), **options):
         return subprocess.run(command, **pipes, timeout=200, cwd=cwd, **options)
     with tempfile.TemporaryDirectory() as scratch, Children() as children:
         output, errors = Path(scratch, "output"), Path(scratch, "errors")
-        job = functools.partial(warm_command.obey, command[3:], errors)
+        job = functools.partial(warm_command.obey, command[3:], errors, namespace)
         child = children.start("command", job, dict(variables), output, cwd, starts_others=True)
         while child.exit_code is None:
             children.look()

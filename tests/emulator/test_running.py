@@ -35,13 +35,13 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def reports(folder):
-    """Eight runs at once, each in `folder` under its label."""
+    """Nine runs at once, each in `folder` under its label."""
     np.savetxt(folder / "t.csv", TRACE_DB, delimiter=",", header="bob_snr_db,eve_snr_db")
     (folder / "m").write_bytes(random_bytes(QUICK["message.bytes"]))
     traced = {**QUICK, "channel.model": "trace", "channel.trace": folder / "t.csv"}
     roles = ("alice", "bob", "eve", "channel")
     commands = {f"commands.{role}": shlex.join([*FADEKEY, "node", role]) for role in roles}
-    runs = {name: (name, {}) for name in ("rayleigh", "colluding", "own-attack")} | {
+    runs = {name: (name, {}) for name in ("rayleigh", "colluding", "own-attack", "walk")} | {
         "again": ("rayleigh", {}),
         "traced": ("rayleigh", traced),
         "looped": ("rayleigh", {**traced, "channel.trace_loop": True}),

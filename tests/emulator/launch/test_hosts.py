@@ -12,18 +12,9 @@ import pytest
 
 from emulator import InputError
 from emulator.launch import keys
-from tests.support import QUICK, fadekey, settings_of, start_fadekey
+from tests.support import QUICK, fadekey, settings_of
 
 ROLES = ("bob", "eve", "alice", "channel")
-
-
-def finish(processes):
-    try:
-        errors = [process.communicate(timeout=100)[1] for process in processes]
-    finally:
-        for process in processes:
-            process.kill()
-    assert [process.returncode for process in processes] == [0] * len(processes), errors
 
 
 def test_nodes_on_loopback_start_in_any_order_and_make_one_report(tmp_path):
@@ -89,7 +80,7 @@ def hosts():
             ip(f"-n {hub} link set {role} master air up")
             ip(f"-n {names[role]} address add 10.77.0.{number}/24 dev wire")
             ip(f"-n {names[role]} link set wire up")
-        yield {role: ["ip", "netns", "exec", name] for role, name in names.items()}
+        yield names
     finally:
         for name in names.values() if shutil.which("ip") else ():
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
@@ -99,7 +90,7 @@ def test_four_hosts_deliver_under_curve_and_impostors_are_refused(tmp_path, host
     def node(role, key_folder, host=None):
         where = ["--endpoint", "tcp://10.77.0.1:5710", "--keys", key_folder]
         arguments = ["node", role, f"run/{role}/part.json", *where]
-        return start_fadekey(*arguments, prefix=hosts[host or role], cwd=tmp_path)
+        return fadekey(*arguments, "--wait", 60, namespace=hosts[host or role], cwd=tmp_path)
 
     assert fadekey("keygen", "--out", "keys", cwd=tmp_path).returncode == 0
     assert (
@@ -111,18 +102,15 @@ def test_four_hosts_deliver_under_curve_and_impostors_are_refused(tmp_path, host
     shutil.copytree(tmp_path / "stranger", tmp_path / "posing")
     shutil.copy(tmp_path / "keys" / "eve.key_secret", tmp_path / "posing" / "bob.key_secret")
 
-    processes = [node(role, "keys") for role in ("alice", "channel")]
-    try:
-        for folder, words in (
-            ("stranger", "keys do not match"),
-            ("posing", "cannot sign on as 'bob'"),
-        ):
-            impostor = node("bob", folder, host="eve")
-            assert words in impostor.communicate(timeout=60)[1]
-            assert impostor.returncode == 3
-        processes += [node(role, "keys") for role in ("eve", "bob")]
-    finally:
-        finish(processes)
+    with ThreadPoolExecutor(len(ROLES)) as pool:
+        jobs = [pool.submit(node, role, "keys") for role in ("alice", "channel")]
+        refusals = {"stranger": "keys do not match", "posing": "cannot sign on as 'bob'"}
+        impostors = {words: node("bob", folder, host="eve") for folder, words in refusals.items()}
+        jobs += [pool.submit(node, role, "keys") for role in ("eve", "bob")]
+    for words, impostor in impostors.items():
+        assert (impostor.returncode, words in impostor.stderr) == (3, True), impostor
+    nodes = [job.result() for job in jobs]
+    assert [each.returncode for each in nodes] == [0] * len(ROLES), nodes
     assert fadekey("report", tmp_path / "run").returncode == 0
     sent, received = (tmp_path / "run" / role / "message.bin" for role in ("alice", "bob"))
     assert sent.read_bytes() == received.read_bytes()

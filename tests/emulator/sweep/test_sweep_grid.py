@@ -90,10 +90,11 @@ def test_a_bad_grid_is_refused_with_its_cause(varied, settings, seeds, message):
         build_grid("rayleigh", varied, settings, seeds)
 
 
-def test_a_missing_dask_names_the_extra(monkeypatch):
+def test_only_a_scheduler_needs_dask_and_its_lack_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
+    Venue(None, None, 20).check()
     with pytest.raises(InputError, match="`sweep` extra"):
-        Venue(None, None, 20).check()
+        Venue("tcp://127.0.0.1:8786", None, 20).check()
 
 
 def test_an_attack_travels_with_the_modules_that_it_imports_and_no_others(tmp_path):
