@@ -78,7 +78,7 @@ def test_a_strong_eve_reads_it_all():
     ("overrides", "packed"),
     [
         ({"message.bytes": 15_000, "channel.slot_symbols": 3500, "channel.bob_snr_db": 35}, False),
-        ({"message.bytes": 15_000, "channel.slot_symbols": 9000}, True),
+        ({"message.bytes": 11_000, "channel.slot_symbols": 9000, "channel.bob_snr_db": 25}, True),
     ],
     ids=["apart", "packed"],
 )
@@ -87,7 +87,7 @@ def test_any_one_block_frame_or_random_slot_may_be_lost(overrides, packed):
     clean = play(overrides, stand_ins={"eve": Deaf()})
     blocks = [e for e in clean.events["alice"] if isinstance(e, events.BlockDistilled)]
     slots = [slot for block in blocks for slot, _, _ in block.spans]
-    assert (len(set(slots)) < len(slots)) == packed
+    assert (len(slots) - len(set(slots)) > 1) == packed  # the first two blocks always may share
     assert any(block.carried_bytes for block in blocks)
     finished = next(e for e in clean.events["alice"] if isinstance(e, events.AliceFinished))
     losses = {
