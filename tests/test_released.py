@@ -123,7 +123,8 @@ def test_a_sweep_resumes_only_with_its_own_scenario(old, monkeypatch):
 
     monkeypatch.setattr(sweeping, "reports_from", in_memory)
     shutil.rmtree(old / "sweep" / "runs" / "00002")
-    with pytest.raises(InputError, match="scenario, values or seeds are not these"):
+    with pytest.raises(InputError, match="scenario, values or seeds differ"):
         resume("channel.eve_snr_db=9")
     for _ in range(2):
-        assert [row["version"] for row in resume()] == ["0.1.0", fadekey.__version__]
+        rows = resume("description=Reworded since")
+        assert [row["version"] for row in rows] == ["0.1.0", fadekey.__version__]

@@ -21,14 +21,32 @@ class Part(enum.StrEnum):
     COMMANDS = "commands"
 
 
+_CAPTIONS = {
+    Part.EFFICIENCY: "Reconciliation efficiency β, beside the paper's Table II. Symbols are real.\n"
+    "loss_bits: the gap to capacity, per symbol. failed: blocks that Bob could not\n"
+    "confirm. wrong: blocks that he confirmed, but that differ from Alice's.",
+    Part.DECODER: "Speed of the sum-product LDPC decoder, on one core.",
+    Part.HASH: "Speed of Toeplitz hashing, in input bits, on one core.",
+    Part.THROUGHPUT: "Message bits per channel use on the public route, beside the paper's figure\n"
+    "for ideal codes. public_link: the share of their capacity that public slots used.",
+    Part.CAPACITY: "Message bits per channel use on the embedded route, and their share of each\n"
+    "run's secrecy capacity at constant power.",
+    Part.SCALING: "Run time, and each role's peak memory in MB, against the size of the message.",
+    Part.COMMANDS: "Median wall time of whole commands.",
+}
+
+
 def command(
-    parts: Annotated[list[Part] | None, typer.Argument(help="Default: all of them.")] = None,
-    blocks: Annotated[int, typer.Option(min=1, help="Blocks at each SNR, for efficiency.")] = 20,
+    parts: Annotated[
+        list[Part] | None, typer.Argument(help="What to measure. Default: all.")
+    ] = None,
+    blocks: Annotated[int, typer.Option(min=1, help="For efficiency: blocks per SNR.")] = 20,
     codes: Annotated[
         str, typer.Option(metavar="SET", help="For efficiency: long, short, or a set's path.")
     ] = "long",
     message_bytes: Annotated[
-        int, typer.Option(min=1, max=10**8, help="The message of the whole runs.")
+        int,
+        typer.Option(min=1, max=10**8, help="For throughput, capacity and scaling: message size."),
     ] = 4_000_000,
     against: Annotated[
         str | None,
@@ -38,10 +56,13 @@ def command(
             "against. With no parts named, only that part is measured.",
         ),
     ] = None,
-    turns: Annotated[int, typer.Option(min=1, help="Timings of each job, for commands.")] = 3,
+    turns: Annotated[int, typer.Option(min=1, help="For commands: timings per job.")] = 3,
     as_json: AsJson = False,
 ) -> None:
-    """Measure efficiency and speed, beside other tools if the `bench` extra is installed."""
+    """Measure reconciliation efficiency, throughput and speed.
+
+    With the `bench` extra installed, the decoder and the hash are compared with other libraries.
+    """
     os.environ["OMP_NUM_THREADS"] = "1"  # the peers get one core, as we do
     from emulator.bench import commands, efficiency, kernels, runs
     from nodes.reconciliation import reconciler_for
@@ -68,6 +89,7 @@ def command(
         typer.echo(f"Measuring {part} ...", err=True)
         results[part.value] = jobs[part]()
         if not as_json:
+            print(_CAPTIONS[part])
             _print_table(results[part.value])
     if as_json:
         print(json.dumps({"format": 1, **results}, indent=1))

@@ -52,13 +52,17 @@ def list_codes(as_json: AsJson = False) -> None:
             f"{code.name:<10}{code.length:>9,}{code.checks:>9,}{code.rate:>8.4f}"
             f"{code.edges:>11,}{code.lift:>6}"
         )
-    print(f"\n{'Set':<7}{'Id':>3}{'Symbols':>9}{'Hint bytes':>12}{'Bits a symbol':>15}  Codes")
+    print(f"\n{'Set':<7}{'Id':>3}{'Symbols':>9}{'Hint bytes':>12}{'Bits per symbol':>17}  Codes")
     for entry in sets:
         print(
             f"{entry.name:<7}{entry.id:>3}{entry.block_symbols:>9,}{entry.hint_bytes:>12,}"
-            f"{8 * entry.hint_bytes / entry.block_symbols:>15.4f}  "
+            f"{8 * entry.hint_bytes / entry.block_symbols:>17.4f}  "
             + ", ".join(code.name for code in entry.codes.levels)
         )
+    print(
+        "\nLift is the size of a code's circulants. A set reconciles one block of real"
+        "\nsymbols at a time, by disclosing its hint (the syndromes and tag)."
+    )
 
 
 @app.command()
@@ -88,16 +92,25 @@ def export(
 
 @app.command("import")
 def import_codes(
-    level0: Annotated[Path, typer.Argument(help="The alist of bit 0's code, of rate about 0.25.")],
-    level1: Annotated[Path, typer.Argument(help="That of bit 1's, of rate about 0.92.")],
+    level0: Annotated[
+        Path, typer.Argument(help="The alist file for bit level 0, of rate about 0.25.")
+    ],
+    level1: Annotated[
+        Path, typer.Argument(help="The alist file for bit level 1, of rate about 0.92.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A folder to write the set to.")],
-    name: Annotated[str, typer.Option(help="Of the set, and of its files.")] = "own",
+    name: Annotated[str, typer.Option(help="The name of the set and of its files.")] = "own",
     number: Annotated[
-        int, typer.Option("--id", min=128, max=255, help="The set's number on the air.")
+        int,
+        typer.Option("--id", min=128, max=255, help="The number that identifies the set to Bob."),
     ] = 128,
     corrections: Annotated[
         int | None,
-        typer.Option(min=1, max=256, help="By the outer code. Default: 4, or 8 for long blocks."),
+        typer.Option(
+            min=1,
+            max=256,
+            help="Symbol errors that the outer code corrects. Default: 4, or 8 for long blocks.",
+        ),
     ] = None,
 ) -> None:
     """Build a code set from two quasi-cyclic parity-check matrices."""
@@ -128,10 +141,11 @@ def design(
     ] = None,
     out: Annotated[Path | None, typer.Option(help="A folder to write the files to.")] = None,
     seed: Annotated[
-        int | None, typer.Option(help="Draw other graphs. Default: the shipped codes' seed.")
+        int | None,
+        typer.Option(help="The seed of the random graphs. Default: that of the shipped codes."),
     ] = None,
     search: Annotated[
-        bool, typer.Option("--search", help="Optimise the sets' ensembles again first.")
+        bool, typer.Option("--search", help="First optimise the degree distributions again.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:

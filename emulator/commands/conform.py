@@ -15,14 +15,19 @@ def command(
     ],
     program: Annotated[
         str | None,
-        typer.Option("--command", metavar="CMD", help="The program to test. Default: our own."),
+        typer.Option(
+            "--command", metavar="CMD", help="The program to test. Default: fadekey's own."
+        ),
     ] = None,
     cases: Annotated[
         list[str] | None,
-        typer.Option("--case", metavar="NAME", help="Run only this case. May be repeated."),
+        typer.Option("--case", metavar="NAME", help="Run only this case. Repeatable."),
     ] = None,
     timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For the program to start, answer or exit.")
+        float,
+        typer.Option(
+            metavar="SECONDS", help="How long the program may take to start, answer or exit."
+        ),
     ] = 20,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep each session's files and log here.")
@@ -34,7 +39,7 @@ def command(
 ) -> None:
     """Test a program against the protocol, as a black box.
 
-    Exit status: 0 no case failed, 1 some did, 2 bad input.
+    The exit status is 0 if no case failed, 1 if any did, and 2 for bad input.
     """
     from emulator.conformance import output
     from emulator.conformance.suite import run_suite

@@ -19,10 +19,11 @@ def command(
     ] = None,
     endpoint: Annotated[
         str,
-        typer.Option(metavar="ADDRESS", envvar="FADEKEY_ENDPOINT", help="Where the channel is."),
+        typer.Option(metavar="ADDRESS", envvar="FADEKEY_ENDPOINT", help="The channel's address."),
     ] = "tcp://127.0.0.1:5710",
     keys: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="CURVE keys; needed beyond this machine.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Keys from `fadekey keygen`; needed between hosts."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run's folder; the role writes DIR/ROLE.")
@@ -30,12 +31,18 @@ def command(
     wait: Annotated[
         float,
         typer.Option(
-            metavar="SECONDS", min=1, envvar="FADEKEY_JOIN_SECONDS", help="For the others to start."
+            metavar="SECONDS",
+            min=1,
+            envvar="FADEKEY_JOIN_SECONDS",
+            help="How long to wait for the other roles to start.",
         ),
     ] = 600,
     settings: Settings = None,
 ) -> None:
-    """Run one role by itself. The roles may start in any order."""
+    """Run one role by itself, as on a host of its own.
+
+    The roles may start in any order.
+    """
     from emulator.errors import printable
     from emulator.launch import features
     from emulator.launch.hosts import play

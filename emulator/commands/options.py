@@ -6,13 +6,21 @@ from typing import Annotated
 import typer
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario's name.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A TOML file, or a name from `fadekey scenarios`, such as rayleigh.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. May be repeated."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a scenario key, as in channel.bob_snr_db=25. Repeatable.",
+    ),
 ]
 RunFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: under runs/.")
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]

@@ -12,7 +12,11 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
     as_json: AsJson = False,
 ) -> None:
-    """Show a run's report, first making it from the roles' folders if there is none."""
+    """Show the summary of an earlier run.
+
+    If the folder has no report yet, as after a run on several hosts, one is made from the roles'
+    folders in it.
+    """
     from emulator.commands.terminal import show_report
     from emulator.launch.hosts import gather
 

@@ -16,17 +16,24 @@ def command(
         Path, typer.Option(metavar="DIR", help="Folder for the page and its PNG and CSV files.")
     ] = Path("reproduction"),
 ) -> None:
-    """Recompute the paper's tables and figures, in a few minutes."""
+    """Recompute the paper's tables and figures.
+
+    Writes one page, with a PNG and a CSV file per item. The whole takes a few minutes. The exit
+    status is 1 if a value differs from the published one by more than its tolerance.
+    """
     from emulator.reproduce.page import PAGE_NAME
     from emulator.reproduce.study import reproduce
 
     items = reproduce(out, lambda line: print(line, file=sys.stderr, flush=True), only or ())
     checks = [check for item in items.values() for check in item.checks]
+    if checks:
+        print("Against the published values:")
     for check in checks:
         verdict = "met" if check.passed else "MISSED"
         print(
-            f"{verdict}: {check.subject} (off by {check.difference:.2g}, limit {check.tolerance:g})"
+            f"{verdict}: {check.subject} "
+            f"(largest difference {check.difference:.2g}, tolerance {check.tolerance:g})"
         )
-    print(out / PAGE_NAME)
+    print(f"Results are in {out / PAGE_NAME}")
     if not all(check.passed for check in checks):
         raise typer.Exit(1)

@@ -13,7 +13,9 @@ def command(
 ) -> None:
     """Send a message from Alice to Bob, with Eve listening.
 
-    Exit status: 0 the scenario's expectation held, 1 it did not, 2 bad input, 3 a process failed.
+    Prints a summary, and writes report.html and report.json to the run's folder. The exit status
+    is 0 if the run ended as the scenario expects, 1 if it did not, 2 for bad input, and 3 if a
+    process failed.
     """
     from emulator.commands import terminal
     from emulator.running import execute

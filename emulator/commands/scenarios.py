@@ -10,13 +10,13 @@ from emulator.scenario.bundled import bundled_scenarios
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(help="Print this scenario, to start from.")] = None,
+    name: Annotated[str | None, typer.Argument(help="Print this scenario's TOML file.")] = None,
 ) -> None:
     """List the bundled scenarios, or print one."""
     bundled = bundled_scenarios()
     if name is None:
         for each, path in bundled.items():
-            print(f"{each:<19}{tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
+            print(f"{each:<20}{tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
     elif name in bundled:
         print(bundled[name].read_text(encoding="utf-8"), end="")
         for companion in sorted(bundled[name].parent.glob(f"{name.replace('-', '_')}.*")):

@@ -8,7 +8,10 @@ def command(
     settings: Settings = None,
     out: RunFolder = None,
 ) -> None:
-    """Write each role's own part of a scenario, to hand to its host."""
+    """Split a scenario by role, for a run on several hosts.
+
+    Each role's part holds only the settings and secrets that the role may know.
+    """
     from emulator.launch.hosts import PART_NAME, split
     from emulator.scenario.loading import load_scenario, parse_setting
 

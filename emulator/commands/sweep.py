@@ -12,18 +12,18 @@ def command(
     scenario: ScenarioArgument,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=V1,V2...", help="A key and its values. Several make a grid."),
+        typer.Option(metavar="KEY=V1,V2...", help="A key and its values. Repeat it for a grid."),
     ] = None,
     settings: Settings = None,
     seeds: Annotated[
-        int, typer.Option(metavar="N", help="Runs per point, with seeds from the scenario's up.")
+        int, typer.Option(metavar="N", help="Runs per point; seeds count up from the scenario's.")
     ] = 1,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The sweep's folder. Default: under runs/.")
     ] = None,
     scheduler: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: this machine."),
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: run on this machine."),
     ] = None,
     jobs: Annotated[
         int | None,
@@ -34,13 +34,13 @@ def command(
     ] = 20,
     plot: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN", help="Plot this column too. May be repeated."),
+        typer.Option(metavar="COLUMN", help="Also plot this column of results.csv. Repeatable."),
     ] = None,
 ) -> None:
     """Run a scenario over a grid of settings and seeds.
 
     Writes results.csv and a plot. A sweep has at most 10,000 runs, and the same command resumes
-    one that was interrupted. Exit status: the highest of any run's, or 2 for bad input.
+    one that was interrupted. The exit status is the highest of any run, or 2 for bad input.
     """
     from emulator.errors import printable
     from emulator.notebook.progress import Progress

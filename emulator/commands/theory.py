@@ -19,41 +19,56 @@ def command(
     eve_snr_db: Annotated[
         float | None, typer.Option(help="Eve's mean SNR. Needed unless --blind.")
     ] = None,
-    rate: Annotated[float, typer.Option(help="Secrecy rate for the outage probability.")] = 1.0,
-    outage: Annotated[float, typer.Option(help="Probability for the outage capacity.")] = 0.1,
-    eta: Annotated[
-        float, typer.Option(help="Key bits per message bit; 1 is a one-time pad.")
+    rate: Annotated[
+        float, typer.Option(help="Target secrecy rate, for the outage probability.")
     ] = 1.0,
-    beta: Annotated[float, typer.Option(help="Reconciliation efficiency.")] = 1.0,
+    outage: Annotated[
+        float, typer.Option(help="Outage probability, for the outage capacity.")
+    ] = 0.1,
+    eta: Annotated[
+        float, typer.Option(help="Key bits per message bit, η; 1 is a one-time pad.")
+    ] = 1.0,
+    beta: Annotated[float, typer.Option(help="Reconciliation efficiency, β.")] = 1.0,
     threshold: Annotated[
         float | None,
-        typer.Option(help="Secrecy capacity from which a slot makes key. Default: the best."),
+        typer.Option(help="Least secrecy capacity of a slot that makes key. Default: optimal."),
     ] = None,
     min_capacity: Annotated[
-        float, typer.Option(help="Bob's capacity from which a slot makes key.")
+        float, typer.Option(help="Least main-channel capacity of a slot that makes key.")
     ] = 0.0,
     error_variance: Annotated[
         float, typer.Option(help="Error in Alice's estimate of Eve's gain, σ² per real dimension.")
     ] = 0.0,
-    margin: Annotated[float, typer.Option(help="Key bits per symbol held back, α.")] = 0.0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
-    antennas: Annotated[int, typer.Option(help="Alice's antennas. She beams at Bob.")] = 1,
+    margin: Annotated[float, typer.Option(help="Safety margin α, in key bits per symbol.")] = 0.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+    antennas: Annotated[int, typer.Option(help="Alice's antennas; she beamforms toward Bob.")] = 1,
     noise_share: Annotated[
         float, typer.Option(help="Share of her power spent on artificial noise, 1 − φ.")
     ] = 0.0,
     eve_antennas: Annotated[int, typer.Option(help="Eve's antennas, combined by MMSE.")] = 1,
-    nakagami_m: Annotated[float, typer.Option(help="Shape of the fading; 1 is Rayleigh.")] = 1.0,
+    nakagami_m: Annotated[
+        float, typer.Option(help="Nakagami fading parameter; 1 is Rayleigh.")
+    ] = 1.0,
     peak_power_db: Annotated[
-        float, typer.Option(help="Above 0, the peak of power control; inf for no limit.")
+        float,
+        typer.Option(
+            help="Peak power over the mean. Above 0 turns on power control; inf is no limit."
+        ),
     ] = 0.0,
     blind: Annotated[
         bool, typer.Option("--blind", help="Eve has no receiver noise. Adds the provable key rate.")
     ] = False,
-    slot_symbols: Annotated[int, typer.Option(help="For the blind key: a slot's length.")] = 10_000,
-    epsilon: Annotated[float, typer.Option(help="For the blind key: ε per block.")] = 1e-10,
-    codes: Annotated[str, typer.Option(help="For the blind key: the code set.")] = "long",
+    slot_symbols: Annotated[int, typer.Option(help="With --blind: symbols per slot.")] = 10_000,
+    epsilon: Annotated[
+        float, typer.Option(help="With --blind: secrecy parameter ε per block.")
+    ] = 1e-10,
+    codes: Annotated[str, typer.Option(help="With --blind: the code set.")] = "long",
 ) -> None:
-    """Compute secrecy capacity, outage, blind key rates and the paper's throughputs."""
+    """Compute secrecy capacity, outage and ideal throughputs.
+
+    The throughputs are those of the paper's protocol. With --blind, it also gives the provable key
+    rate against an Eve with no receiver noise. Rates are in bits per complex channel use.
+    """
     from emulator import theory
 
     if blind == (eve_snr_db is not None):
@@ -119,7 +134,7 @@ def command(
                 "Secrecy capacity with power control",
                 best.secrecy_capacity,
             ),
-            ("power_control_price", "  price of power, λ", best.price),
+            ("power_control_price", "  Lagrange multiplier, λ", best.price),
             ("power_control_mean_power", "  mean power", best.mean_power),
         ]
     if blind:
@@ -144,10 +159,12 @@ def command(
         print(json.dumps({"format": 1} | given | results, indent=2, allow_nan=False))
         return
     print(_setting(*snrs, **link))
-    print(
-        f"Rates are in bits per complex channel use{'; throughputs assume ideal codes' * plain}.\n"
-    )
+    print("Rates are in bits per complex channel use.\n")
     for name, label, value in rows:
+        if name == "paper_threshold":
+            print(
+                f"\nThe paper's protocol, with {'ideal codes' if beta == 1 else f'β = {beta:g}'}:"
+            )
         if name in results:
             print(f"{label:<36} {value:.5g}")
     if results.get("paper_communication_throughput", 0) < 0:
@@ -166,7 +183,7 @@ def _paper_rows(
     rows: list[_Row] = [
         ("paper_threshold", "Threshold on secrecy capacity", paper.threshold),
         ("paper_key_slot_fraction", "Share of slots that make key", paper.key_slot_fraction),
-        ("paper_communication_throughput", "Communication throughput", paper.communication),
+        ("paper_communication_throughput", "Spare communication throughput", paper.communication),
         ("paper_secure_throughput", "Secure throughput", paper.secure),
     ]
     if with_estimate:

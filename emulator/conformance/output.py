@@ -26,7 +26,10 @@ def show_table(results: Results) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = max(console.width, 140)
-    console.print(table)
+    for line in console.render_lines(table, pad=False):
+        row = Text.assemble(*((each.text, each.style or "") for each in line))
+        row.rstrip()
+        console.print(row, soft_wrap=True)
     console.print(
         f"\n{results.role}: {results.count('pass')} passed, {results.count('fail')} failed, "
         f"{results.count('unsupported')} unsupported. The rules are in docs/protocol.md."

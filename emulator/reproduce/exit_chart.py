@@ -76,10 +76,10 @@ def exit_chart(symbols: int, blocks: int, rng: np.random.Generator) -> Item:
             "The constellation of Table I at 13 dB, with LDPC codes of the paper's rates, "
             f"{low.code.rate:.2f} and {high.code.rate:.2f}. The paper does not give its codes, so "
             f"these are our own, of {symbols:,} bits. Each pass of a decoder starts afresh and has "
-            f"{transfer.DECODER_ITERATIONS} layered iterations; one that meets its syndrome counts "
-            "as certain. The curves come from simulation with Gaussian a priori LLRs.",
-            "The right panel joins each level's demapper and decoder into one curve, and lays the "
-            f"real decoding of {blocks} blocks over them. Both levels came out right in "
+            f"{transfer.DECODER_ITERATIONS} layered iterations; a word that satisfies its syndrome "
+            "counts as certain. The curves come from simulation with Gaussian a priori LLRs.",
+            "The right panel joins each level's demapper and decoder into one curve, and overlays "
+            f"the decoding trajectories of {blocks} blocks. Both levels decoded correctly in "
             f"{len(rounds)} blocks, {sum(r > 1 for r in rounds)} of them only after level 1 had "
             "helped level 0. We keep the passes short to show that exchange: with the paper's "
             f"{PAPER_ITERATIONS} iterations, {at_once} of the {blocks} blocks finish in one round. "

@@ -53,7 +53,7 @@ def table_1() -> Item:
 
 @dataclass(frozen=True)
 class Efficiency:
-    """β = (H(X) − disclosed bits a symbol) / C, and how many blocks Bob recovered exactly."""
+    """β = (H(X) − disclosed bits per symbol) / C, and how many blocks Bob recovered exactly."""
 
     beta: float
     recovered: int
@@ -127,12 +127,13 @@ def table_2(blocks: int, rng: np.random.Generator, codes: str = "long") -> Item:
         "Table II: information, rates and efficiency",
         [
             "Each constellation has the paper's size and is optimised as in Table I. Values are in "
-            "bits a real symbol.",
+            "bits per real symbol.",
             "Our efficiency is (H(X) − disclosed bits) / C, measured with the emulator's own "
             f"constellations and one pair of codes for all SNRs, on {blocks} blocks of "
-            f"{scheme_for(snrs_db[0], codes).block_symbols:,} symbols a row. It counts every "
+            f"{scheme_for(snrs_db[0], codes).block_symbols:,} symbols per SNR. It counts every "
             "disclosed bit: syndromes, outer code and tag. The paper defines efficiency over "
-            "I(X;Y), which is slightly kinder. By that definition its code rates at 7 dB give "
+            "I(X;Y), which gives slightly higher figures. By that definition its code rates "
+            "at 7 dB give "
             f"{implied[1]:.2%}, not the 90.9% that it prints.",
         ],
         figure,

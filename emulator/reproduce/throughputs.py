@@ -19,7 +19,7 @@ _BOB_AXIS = "Bob's mean SNR, dB"
 _SHARE_AXIS = "Share of the Gaussian channel's capacity"
 _NORMALISED = (
     "Rates are divided by log2(1 + SNR), the capacity of a Gaussian channel with Bob's mean SNR; "
-    "tables and the CSV file have them in bits a complex channel use."
+    "tables and the CSV file have them in bits per complex channel use."
 )
 
 
@@ -166,7 +166,7 @@ def imperfect_csi(margin: float) -> Item:
     return Item(
         f"Imperfect knowledge of Eve's channel, margin α = {margin:g}",
         [
-            "Alice's estimate of Eve's gain has Gaussian error of variance σ² a real dimension, "
+            "Alice's estimate of Eve's gain has Gaussian error of variance σ² per real dimension, "
             "and η = 1. A slot's key counts as leaked if Eve's capacity exceeds the estimate by "
             f"more than α. {lesson}",
             "The curves come from numerical integration. " + _NORMALISED,

@@ -63,7 +63,7 @@ class Capturing:
         described = {
             "core:datatype": "cf32_le",
             "core:num_channels": self._antennas,
-            "core:description": f"What {self._name} received: one sample a symbol.",
+            "core:description": f"What {self._name} received: one sample per symbol.",
             "core:recorder": "fadekey",
             "core:extensions": [{"name": "fadekey", "version": FORMAT, "optional": True}],
         }

@@ -18,6 +18,7 @@ _HEADLINES = {
     "failed": "Failed",
 }
 AIR_TIME_LABELS = {"hints": "hints (syndromes)", "hash_seed": "hash seed"}
+_GLUE = "\N{NO-BREAK SPACE}"
 _EXTRAPOLATED_SHARE = 0.9
 """With more one-off costs than this, the rest of the run is too little to estimate from."""
 
@@ -75,12 +76,16 @@ def as_lines(report: Report, scenario: Scenario, width: int = 80) -> list[tuple[
     topics = outline(report, scenario)
     indent = 2 + max(len(topic) for topic, _ in topics)
     wrapper = TextWrapper(max(width - indent, 20), break_long_words=False, break_on_hyphens=False)
+
+    def wrapped(sentence: str) -> list[str]:
+        """A percentage stays with the word after it."""
+        glued = printable(sentence).replace("% ", f"%{_GLUE}")
+        return [line.replace(_GLUE, " ") for line in wrapper.wrap(glued)]
+
     return [
         (("" if number else topic).ljust(indent), line)
         for topic, sentences in topics
-        for number, line in enumerate(
-            line for sentence in sentences for line in wrapper.wrap(printable(sentence))
-        )
+        for number, line in enumerate(line for sentence in sentences for line in wrapped(sentence))
     ]
 
 
@@ -89,7 +94,8 @@ def _key(report: Report, scenario: Scenario) -> list[str]:
     made = f"Alice made {report.key_bits:,} bits in {_count(len(keyed), 'block')}"
     if not scenario.commands.bob:
         confirmed = sum(block.bob_ok for block in keyed)
-        made += f"; Bob confirmed {'all' if confirmed == len(keyed) > 1 else confirmed}"
+        in_words = {0: "none", len(keyed): "all" if len(keyed) > 1 else "it"}
+        made += f"; Bob confirmed {in_words.get(confirmed, confirmed)}"
     lines = [f"{made}."]
     if report.key_length == "paper":
         lines.append("She used the paper's asymptotic formula: no proof at this length.")
@@ -105,7 +111,7 @@ def _key(report: Report, scenario: Scenario) -> list[str]:
 
 
 def _proof(report: Report, scenario: Scenario) -> list[str]:
-    leaked = report.leaked_key_bits
+    secure, leaked = report.secure_key_bits, report.leaked_key_bits
     if report.contradiction:
         return [
             f"{leaked:,} key bits count as leaked, whatever the bound says.",
@@ -119,13 +125,15 @@ def _proof(report: Report, scenario: Scenario) -> list[str]:
         lines = [f"{bound} every key bit."]
     else:
         lines = [
-            f"{bound} {f'{report.secure_key_bits:,}' if report.secure_key_bits else 'no'} bits.",
+            f"{bound} {f'{secure:,} bits' if secure else 'no key'}.",
             f"{leaked:,} key bits count as leaked, even if she cannot use them.",
         ]
     if heirs := sum(block.inherited_leak_bits > 0 and not block.secure for block in report.blocks):
-        lines.append(f"{_count(heirs, 'block')} inherited a leak, by carrying unproven ciphertext.")
+        lines.append(
+            f"{_count(heirs, 'block')} inherited a leak from ciphertext under an unproven key."
+        )
     hashing = scenario.amplification
-    if hashing.seed == "agreed" and not hashing.seed_file and report.secure_key_bits:
+    if hashing.seed == "agreed" and not hashing.seed_file and secure:
         lines.append("This treats the agreed pseudo-random hash seed as truly random.")
     return lines
 
@@ -146,7 +154,7 @@ def _eve(eve: EveReport, report: Report) -> list[str]:
         lines.append(f"Her guesses match {eve.key_agreement:.2%} of key bits (chance gives 50%).")
     if eve.equivocation_bits is not None and eve.theory_equivocation_bits is not None:
         lines.append(
-            f"Her equivocation is {eve.equivocation_bits:.3f} bits per symbol "
+            f"Her equivocation is {eve.equivocation_bits:.3f} bits per real symbol "
             f"(theory: {eve.theory_equivocation_bits:.3f})."
         )
     if report.key_bits and not eve.recovered_bits:
@@ -191,9 +199,11 @@ def _throughput(report: Report, scenario: Scenario) -> list[str]:
         power = " at constant power" if controlled else ""
         lines.append(f"The secrecy capacity of these slots{power} is {capacity:.3f}.")
         if scenario.csi.mode in ("statistical", "blind"):
-            lines.append("That assumes that Alice knows Eve's SNR in each slot; she did not.")
+            lines.append("It is computed from Eve's true SNRs, which Alice did not know.")
     if controlled and report.mean_power is not None:
-        lines.append(f"Power control can exceed that. Mean power: {report.mean_power:.3f} of 1.")
+        lines.append(
+            f"Power control can beat that. Mean power was {report.mean_power:.3f} (limit 1)."
+        )
     return lines
 
 
@@ -204,8 +214,9 @@ def _imperfect_csi(report: Report) -> list[str]:
 
     return [
         f"Alice underestimated Eve's SNR in {report.underestimated_share or 0:.1%} of slots.",
-        f"The paper's slot rule: {rates('slot_rule')}.",
-        f"The audit, by block: {rates('audit')}.",
+        "The paper judges throughput slot by slot, and the audit by block:",
+        f"Paper: {rates('slot_rule')}.",
+        f"Audit: {rates('audit')}.",
     ]
 
 
@@ -220,14 +231,14 @@ def _air_time(report: Report, scenario: Scenario) -> list[str]:
     lines = [f"{shares}."]
     if report.public_link_efficiency is not None:
         lines.append(f"Public slots ran at {report.public_link_efficiency:.0%} of their capacity.")
-    if scenario.message.route == "embedded" and (inside := embedded_share(report)) is not None:
+    if scenario.message.route == "embedded" and (inside := _embedded_share(report)) is not None:
         lines.append(f"{inside:.0%} of the ciphertext rode inside blocks, as their randomness.")
     if scenario.amplification.seed == "agreed":
         lines.append("The hash seed was agreed beforehand, so it took no air time.")
     return lines
 
 
-def embedded_share(report: Report) -> float | None:
+def _embedded_share(report: Report) -> float | None:
     """Of the one-time pad that Alice spent, the part whose ciphertext rode inside blocks."""
     spent_bits = sum(block.spent_bits for block in report.blocks)
     carried_bits = sum(block.carried_bits for block in report.blocks)
@@ -239,23 +250,26 @@ def _shortfall(report: Report, scenario: Scenario) -> list[tuple[str, list[str]]
     shares = one_off_shares(report, scenario)
     if (share := sum(shares.values())) <= NOTABLE_SHARE:
         return []
-    causes = {"hash_seed": "the hash seed", "last_blocks": "unused key and repair data"}
+    causes = {"hash_seed": "the hash seed", "last_blocks": "surplus key and repair data"}
     percents = {name: round(100 * shares[cause]) for cause, name in causes.items()}
-    named = " and ".join(f"{percent}% for {name}" for name, percent in percents.items() if percent)
-    costs = [
-        f"The message is short, so one-off costs took {sum(percents.values())}% of the air time:",
-        f"{named}.",
-    ]
+    named = {name: percent for name, percent in percents.items() if percent}
+    costs = [f"The message is short, so one-off costs took {sum(named.values())}% of the air time:"]
+    if len(named) > 1:
+        costs.append(
+            " and ".join(f"{percent}% for {name}" for name, percent in named.items()) + "."
+        )
+    else:
+        costs.append(f"{next(iter(named))}.")
     if share < _EXTRAPOLATED_SHARE:
         rest = report.secure_throughput / (1 - share)
-        costs.append(f"Without them, the throughput would be about {rest:.2g}.")
+        costs.append(f"Without them, the throughput would be about {rest:.{1 + (rest < 1)}f}.")
     tips = {}
     if (size := ample_bytes(report, share)) <= MAX_MESSAGE_BYTES:
         longer = "A longer file" if scenario.message.file else f"--set message.bytes={size}"
         tips[longer] = "spreads those costs"
     if shares["hash_seed"]:
         tips["--set amplification.seed=agreed"] = "sends no hash seed"
-    if _could_embed(scenario):
+    if _could_embed(scenario) and not report.leaked_key_bits:  # there, a leak would spread
         tips["--set message.route=embedded"] = "sends ciphertext as the randomness"
     return [("Overhead", costs), ("Try", [f"{tip} ({effect})" for tip, effect in tips.items()])]
 

@@ -12,7 +12,7 @@ _CUT_SHORT = {
 }
 UNBOUND_WARNING = (
     "Alice does not bind her blocks to the pre-shared key, as in release 0.1.0. She is open to the "
-    "block swap, by which a transmitting Eve forges a message in spite of authentication"
+    "block-swap attack, by which a transmitting Eve forges a message in spite of authentication"
 )
 
 
@@ -24,7 +24,7 @@ def judge(record: RunRecord, failure: tuple[str, str] | None, sent: str) -> tupl
     if bob.message_sha256 == sent != "":
         return "delivered", "Bob has the whole message, and has verified it"
     if bob.message_sha256 and not sent:
-        return "incomplete", "Bob wrote a message, but Alice's is not at hand to compare it with"
+        return "incomplete", "Bob wrote a message, but Alice's is not available for comparison"
     if bob.message_sha256:
         return "incomplete", (
             f"Bob accepted a forged message of {bob.message_bytes} bytes: "
@@ -115,7 +115,7 @@ def _what_is_missing(record: RunRecord) -> str:
     if not finished:
         return "Bob wrote no message"
     if finished.message_bytes is None:
-        return "Bob could open no part of the message"
+        return "Bob could decrypt no part of the message"
     if not finished.missing:
         return "Bob could not verify the message against its digest"
     first = ", ".join(f"{start}–{end - 1}" for start, end in finished.missing[:3])
@@ -132,6 +132,6 @@ def _losses(record: RunRecord) -> str:
     lost = sum(block.key_sha256 not in received for block in keyed)
     rejected = sum(map(len, record.bob.rejected.values()))
     return (
-        f"he lost {lost} of {len(keyed)} key blocks and turned down {rejected} frames, slots or "
-        "records, which is more than message.redundancy can mend"
+        f"he lost {lost} of {len(keyed)} key blocks and rejected {rejected} frames, slots or "
+        "records, which is more than message.redundancy can make up for"
     )

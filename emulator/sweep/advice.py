@@ -26,10 +26,10 @@ class OneOffCosts:
         if not self._notable:
             return ""
         low, high = (f"{pick(self._notable):.0%}" for pick in (min, max))
-        causes, cure = "the key and repair data left over at the end", ""
+        causes, cure = "surplus key and repair data", ""
         if self._seed_share:
             causes = f"the hash seed (up to {self._seed_share:.0%}), and {causes}"
-            cure = ' amplification.seed = "agreed" takes the seed off the air.'
+            cure = ' amplification.seed = "agreed" avoids sending the seed.'
         return (
             f"One-off costs took {low if low == high else f'{low} to {high}'} of the air time in "
             f"{len(self._notable)} of {self._runs} runs: {causes}. Long runs have a higher "

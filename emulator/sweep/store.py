@@ -18,6 +18,7 @@ from emulator.files import safe_stem, write_text
 from emulator.results.folder import write_report
 from emulator.results.report import Report
 from emulator.scenario.loading import load_scenario, to_toml
+from emulator.scenario.schema import Scenario
 from emulator.sweep.grid import MAX_RUNS, Grid, Run
 from emulator.sweep.shipment import Shipment, relocated
 from emulator.sweep.table import MAIN_COLUMN, NUMERIC_COLUMNS
@@ -169,10 +170,16 @@ def _check_owner(folder: Path, manifest: Manifest, runs: Sequence[Run]) -> None:
 
 
 def _finished_as_asked(folder: Path, runs: Sequence[Run]) -> bool:
-    """Another version has other keys, and so another digest: its scenarios are compared instead."""
+    """Another version has other keys, and so another digest: its scenarios are compared instead.
+
+    It may also word a bundled scenario's description differently, which changes no result.
+    """
+
+    def essence(scenario: Scenario) -> Scenario:
+        return relocated(scenario, os.path.basename).model_copy(update={"description": ""})
+
     return bool(runs) and all(
-        relocated(load_scenario(_home(folder, run.number) / "scenario.toml"), os.path.basename)
-        == relocated(run.scenario, os.path.basename)
+        essence(load_scenario(_home(folder, run.number) / "scenario.toml")) == essence(run.scenario)
         for run in runs
         if saved_report(folder, run)
     )
@@ -182,7 +189,7 @@ def _difference(earlier: Manifest, now: Manifest) -> str:
     if (earlier["varied"], earlier["runs"]) != (now["varied"], now["runs"]):
         return f"it has {earlier['runs']} runs over {', '.join(earlier['varied']) or 'seeds'}"
     if earlier["scenarios_sha256"] != now["scenarios_sha256"]:
-        return "its scenario, values or seeds are not these"
+        return "its scenario, values or seeds differ"
     if earlier["inputs"] != now["inputs"]:
         changed = [each["name"] for each in now["inputs"] if each not in earlier["inputs"]]
         return f"{', '.join(changed) or 'an input file'} has changed since it began"

@@ -40,7 +40,7 @@ def render_page(record: RunRecord, report: Report) -> str:
         scenario=record.scenario,
         tone=_tone(report),
         headline=summary.headline(report),
-        findings=summary.findings(report, record.scenario),
+        outline=summary.outline(report, record.scenario),
         timeline=timeline(record.slots),
         key_chart=key_chart(report),
         air_time=sorted(air_time.items(), key=lambda item: -item[1]),

@@ -136,7 +136,7 @@ def test_a_users_file_under_a_seed_is_warned_of(retold, tmp_path):
 def test_a_message_that_cannot_be_compared_is_not_called_forged(retold, tmp_path):
     report, _ = retold({"commands.alice": FOREIGN, "message.file": tmp_path / "gone"}, alice=())
     assert not report.forged_message_accepted
-    assert "not at hand" in report.reason
+    assert "not available" in report.reason
 
 
 def test_a_journal_that_was_copied_too_early_is_not_trusted(tmp_path):
