@@ -260,7 +260,8 @@ def _shortfall(report: Report, scenario: Scenario) -> list[tuple[str, list[str]]
         )
     else:
         costs.append(f"{next(iter(named))}.")
-    if share < _EXTRAPOLATED_SHARE:
+    # A trace's first slots need not be typical, and under AES much of the repair data recurs.
+    if share < _EXTRAPOLATED_SHARE and not report.trace and scenario.message.cipher == "otp":
         rest = report.secure_throughput / (1 - share)
         costs.append(f"Without them, the throughput would be about {rest:.{1 + (rest < 1)}f}.")
     tips = {}

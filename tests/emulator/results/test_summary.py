@@ -3,6 +3,7 @@
 import pytest
 
 from emulator.results import summary
+from emulator.results.one_off import one_off_shares
 from emulator.scenario.loading import load_scenario, parse_setting
 from tests.support import QUICK, play
 
@@ -37,6 +38,13 @@ def test_a_short_run_names_its_one_off_costs_and_settings_that_remove_them(short
     longer, _, said_then = told({**QUICK, "message.bytes": tips["message.bytes"]})
     assert "Overhead" not in said_then
     assert longer.secure_throughput > report.secure_throughput
+
+
+def test_repair_that_recurs_in_a_long_message_is_no_one_off_cost(short):
+    report, scenario, _ = short
+    long = report.model_copy(update={"message_bits": 8 * 20_000_000})
+    assert one_off_shares(report, scenario)["last_blocks"] > 0.1
+    assert one_off_shares(long, scenario)["last_blocks"] == 0
 
 
 def test_the_embedded_route_tells_of_inherited_leaks_and_is_not_advised_again():
