@@ -38,6 +38,8 @@ class SlotCarried:
     """As Alice named it. An idle slot has none, whatever this says."""
     overheard_snrs: list[float] | None = None
     """The Eves' at that power, unless it is 1."""
+    received_snr: float | None = None
+    """Bob's, likewise. Artificial noise that reaches him grows with the power too."""
 
 
 @dataclass(frozen=True)
@@ -202,4 +204,5 @@ class Hub:
             attacked=bool(attacks),
             power=power,
             overheard_snrs=None if power == 1 else medium.eve_snrs(gains, beam),
+            received_snr=None if power == 1 else medium.bob_snr(alice, 1.0),
         )

@@ -77,7 +77,7 @@ class Medium:
     # The truth, for the audit
 
     def bob_snr(self, alice: Signal, power: float) -> float:
-        """At a power of 1, from her signal at `power`."""
+        """His SINR if her signal, and her artificial noise, were divided by `power`."""
         return abs(alice.gain) ** 2 / (power * self.bob_noise_variance + alice.leak)
 
     def eve_snrs(self, gains: Gains, beam: Beam) -> list[float]:

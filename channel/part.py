@@ -21,3 +21,17 @@ def keys_of(part: Any) -> dict[str, Any]:
         if not (field.metadata.get("optional") and value == field.default):
             keys[field.name] = keys_of(value) if dataclasses.is_dataclass(value) else value
     return keys
+
+
+def nested_options(part: Any) -> list[str]:
+    """The optional keys that a part's file holds inside its objects.
+
+    Release 0.1.0 refuses an unknown key only at the top, so the file lists these there too.
+    """
+    return [
+        f"{outer.name}.{field.name}"
+        for outer in dataclasses.fields(part)
+        if dataclasses.is_dataclass(inner := getattr(part, outer.name))
+        for field in dataclasses.fields(inner)
+        if field.metadata.get("optional") and field.name in keys_of(inner)
+    ]

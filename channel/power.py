@@ -1,16 +1,23 @@
 """The limits on Alice's power. She plans by the same budget that the channel holds her to."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from channel import frames
+from channel import drift, frames
 from channel.beam import PLAIN, Beam, Complexes
 from channel.frames import ProtocolError, Transmit
 
 _ROUNDING = 1e-9
 _STRAY = 1e-20
 """Of a slot's power, what may lie along the beam beside the signal. Binary32 leaves 1e-15."""
+_FAINT = 1e-12
+"""Of a slot's power, artificial noise too faint to measure beside the signal's rounding."""
+_RANDOM_BIAS, _PUBLIC_BIAS, _HEADER_ENERGY = 0.001, 0.1, 16
+"""How far an honest signal may be over 1 for good: a header or an empty frame can repeat."""
+
+_Finding = tuple[str, drift.Floats, str]
+"""A test's name, a slot's evidence, and the fault that too much of it shows."""
 
 
 class PowerBudget:
@@ -38,7 +45,7 @@ class PowerMeter:
     def __init__(self, antennas: int, peak: float, symbols: int) -> None:
         self._antennas, self._symbols, self._budget = antennas, symbols, PowerBudget(peak)
         self._takes_beams = antennas > 1 or peak > 1
-        self._named_squares = 0.0
+        self._evidence: dict[str, drift.Floats] = {}
         self.total = 0.0
         """The sum of the slots' mean powers."""
 
@@ -54,20 +61,21 @@ class PowerMeter:
             self.total += power
             return PLAIN, signal[None]
         beam = self._named_beam(frame)
-        named = beam.power
+        findings = list(_signal_findings(beam, signal, frame.public_symbols))
+        power *= beam.signal_power
         if self._antennas == 1:
-            samples, power = beam.weights[:, None] * signal, named * power
+            samples = beam.weights[:, None] * signal
         else:
             samples = frames.unpack_matrix(frame.antenna_samples, self._antennas, self._symbols)
-            power = self._measure(beam, signal, samples)
-        chance = 8 * math.sqrt((self._named_squares + named**2) / self._symbols)
-        if self.total + power > 1.05 * (frame.slot + 1) + chance:
-            mean = (self.total + power) / (frame.slot + 1)
-            raise ProtocolError(
-                f"the samples' mean power so far is {mean:.3g}, over the limit of 1"
-            )
-        self._budget.spend(named)
-        self._named_squares += named**2
+            findings += _noise_findings(beam, samples - beam.weights[:, None] * signal, frame.kind)
+            power = self._antennas * frames.mean_power(samples.reshape(-1))
+        sums = {}
+        for test, evidence, fault in findings:
+            sums[test] = drift.accumulate(self._evidence.get(test, 0.0), evidence)
+            if not sums[test].max() <= drift.ALARM:
+                raise ProtocolError(f"by slot {frame.slot}, {fault}")
+        self._evidence |= sums
+        self._budget.spend(beam.power)
         self.total += power
         return beam, samples
 
@@ -85,21 +93,42 @@ class PowerMeter:
             raise ProtocolError(f"slot {frame.slot} has a power of {beam.power:.4g}, over {limit}")
         return beam
 
-    def _measure(self, beam: Beam, signal: Complexes, samples: Complexes) -> float:
-        """The mean power of all the antennas together."""
-        if (
-            beam.signal_power * frames.mean_power(beam.along(samples) - signal)
-            > _STRAY * beam.power
-        ):
-            raise ProtocolError("the antennas' samples along the beam are not the signal")
-        power = self._antennas * frames.mean_power(samples.reshape(-1))
-        noise = power - beam.signal_power * frames.mean_power(signal)
-        slack = frames.power_limit((self._antennas - 1) * self._symbols) - 1
-        if abs(noise - beam.noise_power) > slack * beam.noise_power + _ROUNDING * power:
-            raise ProtocolError(
-                f"the artificial noise has a power of {noise:.3g}, not {beam.noise_power:.3g}"
+
+def _signal_findings(beam: Beam, signal: Complexes, public_symbols: int) -> Iterator[_Finding]:
+    for kind, part, bias in (
+        ("public", signal[:public_symbols], _PUBLIC_BIAS + _HEADER_ENERGY / max(1, public_symbols)),
+        ("random", signal[public_symbols:], _RANDOM_BIAS),
+    ):
+        if len(part):
+            ratio = frames.mean_power(part)
+            yield (
+                f"{kind} signal",
+                drift.of_signal_power(ratio - bias, len(part), beam.signal_power),
+                f"the {kind} symbols are stronger than named (now {ratio:.3g} times)",
             )
-        return power
+
+
+def _noise_findings(beam: Beam, noise: Complexes, kind: str) -> Iterator[_Finding]:
+    """Each kind of slot has its own tests, so that public slots cannot make up for random ones."""
+    if not beam.signal_power * frames.mean_power(beam.along(noise)) <= _STRAY * beam.power:
+        raise ProtocolError("the antennas' samples along the beam are not the signal")
+    directions, symbols = len(noise) - 1, noise.shape[1]
+    power = len(noise) * frames.mean_power(noise.reshape(-1))
+    fault = f"the artificial noise has a power of {power:.3g}, not {beam.noise_power:.3g}"
+    if beam.noise_power <= _FAINT * beam.power:
+        if power > _ROUNDING * beam.power:
+            raise ProtocolError(fault)
+        return
+    ratio = power / beam.noise_power
+    yield f"{kind} noise", drift.of_noise_power(ratio, directions * symbols), fault
+    if power and directions > 1:
+        covariance = noise @ noise.conj().T * (directions / (symbols * power))
+        covariance += np.outer(beam.weights, beam.weights.conj()) / beam.signal_power
+        yield (
+            f"{kind} spread",
+            drift.of_uneven_noise(np.linalg.slogdet(covariance)[1], directions, symbols),
+            "the artificial noise is not spread evenly over the directions beside the beam",
+        )
 
 
 def within_limit(data: bytes, symbols: int) -> tuple[Complexes, float]:

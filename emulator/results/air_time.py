@@ -33,7 +33,7 @@ def public_link_efficiency(record: RunRecord) -> float | None:
 
     Slot headers, parity, checksums, tags and padding all count as loss.
     """
-    snrs = (record.slots.powers * record.slots.bob_snrs)[record.slots.of_kind("public")]
+    snrs = record.slots.received_snrs[record.slots.of_kind("public")]
     if not record.alice or not len(snrs):
         return None
     carried = record.alice.public_bytes

@@ -79,7 +79,7 @@ def slot_rule(record: RunRecord) -> SlotRule | None:
         return None
     believed, margin = np.log2(1 + slots.estimated_eve_snrs), scenario.csi.margin
     error = np.log2(1 + slots.overheard_snrs.max(axis=1)) - believed - 1e-9
-    capacities = np.log2(1 + slots.powers * slots.bob_snrs)
+    capacities = np.log2(1 + slots.received_snrs)
     aimed = np.maximum(0, capacities - believed - margin) / scenario.message.eta
     aimed *= slots.of_kind("random")
     return SlotRule(

@@ -39,6 +39,8 @@ class Slots:
     powers: NDArray[np.float64]
     overheard_snrs: NDArray[np.float64]
     """[slot, Eve], at the slot's power."""
+    received_snrs: NDArray[np.float64]
+    """Bob's, at the slot's power."""
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -101,9 +103,10 @@ class RunRecord:
         self._kinds, self._snrs = array.array("B"), array.array("d")
         for role in roles:
             self._read(role)
-        snrs = np.array(self._snrs).reshape(len(self._kinds), 3 + 2 * len(self.eves))
-        (bob, estimated, powers), (eve, overheard) = snrs[:, :3].T, np.hsplit(snrs[:, 3:], 2)
-        self.slots = Slots(np.array(self._kinds, np.uint8), bob, eve, estimated, powers, overheard)
+        snrs = np.array(self._snrs).reshape(len(self._kinds), 4 + 2 * len(self.eves))
+        bob, estimated, powers, received = snrs[:, :4].T
+        kinds, (eve, overheard) = np.array(self._kinds, np.uint8), np.hsplit(snrs[:, 4:], 2)
+        self.slots = Slots(kinds, bob, eve, estimated, powers, overheard, received)
         self.slot_count = max([len(self.slots), *self.slot_counts])
         for role, reception in {"bob": self.bob, **self.eves}.items():
             if (path := folder / role / message_file.NAME).is_file():
@@ -195,7 +198,8 @@ class RunRecord:
         self._kinds.append(SLOT_KINDS.index(slot.kind))
         estimate = np.nan if slot.estimated_eve_snr is None else slot.estimated_eve_snr
         power, overheard = slot.power * (slot.kind != "idle"), slot.overheard_snrs or slot.eve_snrs
-        self._snrs.extend([slot.bob_snr, estimate, power, *slot.eve_snrs, *overheard])
+        received = (slot.received_snr or power * slot.bob_snr) * bool(power)
+        self._snrs.extend([slot.bob_snr, estimate, power, received, *slot.eve_snrs, *overheard])
         self.faults.update([slot.fault] if slot.fault else [])
         self.attacked_slots += slot.attacked
 

@@ -1,5 +1,7 @@
 """How a run ended, in words, what it cannot claim, and whether its scenario expected that."""
 
+import math
+
 from emulator.results.record import RunRecord
 from emulator.results.report import BlockReport, EveReport, Outcome, Report
 from emulator.scenario.random_files import looks_random, unspent_key
@@ -73,6 +75,13 @@ def warnings(record: RunRecord) -> list[str]:
     scenario, found = record.scenario, []
     if record.bob.unbound_blocks:
         found.append(UNBOUND_WARNING)
+    if record.quiet and (power := record.quiet.mean_power):
+        symbols = scenario.channel.slot_symbols
+        if power > 1.02 + 16 / symbols + 8 / math.sqrt(symbols * max(1, len(record.slots))):
+            found.append(
+                f"Alice's mean power was {power:.3f}, over the limit of 1. The throughput is "
+                "overstated, and Eve's SNR was higher than the audit assumes"
+            )
     if len(key := unspent_key(scenario.authentication)) >= 32 and not looks_random(key):
         found.append(
             "authentication.key_file does not hold uniformly random bytes, so Eve may be able to "

@@ -1,21 +1,21 @@
 """Each role's own part of a scenario. No part holds the seed, or another role's secret."""
 
+import dataclasses
 import hashlib
 import json
 import math
 import os
 import secrets
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from channel.config import ChannelConfig, Faults, eve_roles
 from channel.models import scattered_power
-from channel.part import keys_of
+from channel.part import keys_of, nested_options
 from channel.secret_stream import SecretStream
 from emulator.errors import InputError
 from emulator.scenario import schema
@@ -100,6 +100,8 @@ def with_files(part: Part, scenario: Scenario, trace: "Trace | None", folder: Pa
 def write_part(part: Part, role: str, path: Path) -> None:
     """Files in the part's own folder are named relative to it, so that the folder can travel."""
     fields = keys_of(part)
+    if nested := nested_options(part):
+        fields["nested"] = nested
     for key in _FILE_KEYS & fields.keys():
         if fields[key] and Path(fields[key]).is_relative_to(path.parent):
             fields[key] = str(Path(fields[key]).relative_to(path.parent))
@@ -118,7 +120,8 @@ def read_part(path: Path, role: str) -> Part:
     if (owner := fields.pop("role", None)) != role:
         raise InputError(f"{path} is the part of {owner!r:.40}, not of {role}")
     part_type = _PART_TYPES[kind_of(role)]
-    _refuse_unknown(path, fields, part_type.__dataclass_fields__)
+    fields.pop("nested", None)
+    _refuse_unknown(path, fields, part_type)
     for key in _FILE_KEYS & fields.keys():
         if isinstance(fields[key], str) and not (
             key == "codes" and fields[key] in schema.CODE_SETS
@@ -148,9 +151,14 @@ def _check_radio(part: Part) -> None:
         )
 
 
-def _refuse_unknown(path: Path, given: Collection[str], known: Collection[str]) -> None:
-    if unknown := sorted(set(given) - set(known)):
-        raise InputError(f"part {path} has the unknown key {unknown[0]!r}")
+def _refuse_unknown(path: Path, given: dict[str, Any], section: Any, prefix: str = "") -> None:
+    known = {field.name: field.type for field in dataclasses.fields(section)}
+    for key, value in sorted(given.items()):
+        if key not in known:
+            raise InputError(f"part {path} has the unknown key {prefix + key!r}")
+        for inner in (known[key], *get_args(known[key])):
+            if dataclasses.is_dataclass(inner) and isinstance(value, dict):
+                _refuse_unknown(path, value, inner, f"{prefix}{key}.")
 
 
 def _channel_part(scenario: Scenario) -> ChannelConfig:
@@ -220,7 +228,7 @@ def _alice_part(scenario: Scenario, shared_key: SharedKey | None) -> AliceConfig
             channel.model == "awgn" and not noisy and not scenario.faults.bob_gain_error_variance
         ),
         eve=EveModel(
-            mean_snr_db=channel.eve_snr_db,
+            mean_snr_db=EveModel.mean_snr_db if csi.mode == "blind" else channel.eve_snr_db,
             statistical=csi.mode in ("statistical", "blind"),
             antennas=csi.eve_antennas,
             scattered_power=scattered_power(channel.model, channel.rician_k),

@@ -159,13 +159,6 @@ def test_the_channel_refuses_what_is_over_a_limit_or_not_as_named(radio, change,
     assert Receive in air.send(frame)
 
 
-def test_the_room_for_chance_in_each_slot_cannot_be_used_in_all():
-    air, strong = Air(1, 0, peak=2), frames.pack_samples(SIGNAL * 1.15**0.5)
-    air.send(replace(air.frame(), samples=strong))
-    with pytest.raises(ProtocolError, match=r"mean power so far is 1\.15"):
-        air.send(replace(air.frame(), samples=strong))
-
-
 def test_plain_runs_have_only_the_fields_of_version_one():
     air = Air(1, 0)
     frame = air.frame()

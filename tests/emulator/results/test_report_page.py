@@ -101,7 +101,10 @@ def test_bins_of_100_000_slots_keep_one_deep_fade_and_each_uses_share(tmp_path):
     bob[54_321] = 1e-3
     eve = np.random.default_rng(1).exponential(10, (count, 1))
     kinds = np.where(np.arange(count) % 4, 1, 0).astype(np.uint8)
-    record.slots, record.slot_count = Slots(kinds, bob, eve, eve[:, 0], np.ones(count), eve), count
+    record.slots, record.slot_count = (
+        Slots(kinds, bob, eve, eve[:, 0], np.ones(count), eve, bob),
+        count,
+    )
     drawn = timeline(record.slots)
     paths, y = drawn.snr.paths, drawn.snr.y
     assert levels(paths["area bob faint"], y).min() == pytest.approx(-30, abs=0.05)
@@ -132,7 +135,7 @@ def test_zero_gains_and_wild_samples_are_drawn_without_a_warning(tmp_path, recwa
     )
     snrs = np.array([0, 100.0])
     record.slots = Slots(
-        np.zeros(2, np.uint8), snrs, snrs[:, None], snrs, np.ones(2), snrs[:, None]
+        np.zeros(2, np.uint8), snrs, snrs[:, None], snrs, np.ones(2), snrs[:, None], snrs
     )
     html = render_page(record, compile_report(record))
     assert "drawn on its edge" in html
