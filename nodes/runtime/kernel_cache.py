@@ -22,6 +22,7 @@ from pathlib import Path
 import platformdirs
 
 _IMPORT = re.compile(r"^[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?import[ \t]+(\([^)]*\)|.*)", re.M)
+_PACKAGES = ("channel", "nodes", "emulator")
 _UNUSED_SECONDS = 90 * 86_400
 
 
@@ -94,7 +95,7 @@ def turn_to_compile(key: str) -> Iterator[None]:
 
 
 def source_digest(module: str, file: Path) -> str:
-    """Of a module's text, and that of every module from the same source tree that it imports,
+    """Of a module's text, and that of every module of its package or of ours that it imports,
     directly or not. numba builds their functions and constants into the machine code."""
     depth = module.count(".") + (file.name == "__init__.py")
     root, digests = file.parents[depth], set()
@@ -120,7 +121,9 @@ def _scan(root: Path, path: Path, mtime_ns: int, size: int) -> tuple[bytes, froz
         modules = re.findall(r"[\w.]+", names)
         if source:
             modules = [source, *(f"{source}.{name}" for name in modules)]
-        for stem in (module.replace(".", "/") for module in modules if module[0] != "."):
+        # In an install, `root` holds every library too. Those count by their versions.
+        ours = {*_PACKAGES, place.parts[0]}
+        for stem in (each.replace(".", "/") for each in modules if each.split(".")[0] in ours):
             if os.path.isfile(found := f"{root}/{stem}.py") or os.path.isfile(
                 found := f"{root}/{stem}/__init__.py"
             ):

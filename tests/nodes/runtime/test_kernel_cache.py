@@ -57,6 +57,15 @@ def test_an_edit_two_imports_away_is_seen(toy):
     assert call_afresh() == (210, "compiled")
 
 
+def test_the_libraries_beside_an_install_are_not_read(toy):
+    """Following imports into numba and numpy would add seconds to every start."""
+    (library := toy.with_name("library.py")).write_text("")
+    (toy / "inner.py").write_text("import library\n")
+    before = kernel_cache.source_digest("toy.outer", toy / "outer.py")
+    library.write_text("changed = True\n")
+    assert kernel_cache.source_digest("toy.outer", toy / "outer.py") == before
+
+
 def test_two_cpus_share_a_folder(toy, monkeypatch):
     ours = jit.target()
     assert repr(os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()) in ours
