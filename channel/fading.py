@@ -20,7 +20,7 @@ LARGEST_GAIN = 1e9
 """Of a user's model. Its square, times any power, still fits a frame."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Gains:
     bob: Complexes
     """[Alice's antenna]"""

@@ -5,6 +5,8 @@ A field with a default belongs to an optional feature, and is left out while it 
 
 import dataclasses
 import math
+import reprlib
+import threading
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +23,8 @@ MAX_ANTENNAS = 64
 MIN_SLOT_SYMBOLS = 64
 MAX_SLOT_SYMBOLS = 1_000_000
 _MAX_CONTAINERS = MAX_ANTENNAS + 8
+_SMALL_FRAME_BYTES = 2**14
+"""Too few for nested values to fill the memory. The fields' types then rule them out."""
 _LARGEST = 1e30
 
 Samples = NDArray[np.complex64]
@@ -66,10 +70,10 @@ class Abort:
     reason: str
 
 
-# Alice's side of a slot
+# Alice's side of a slot. A frozen class is slow to make, so the frames of every slot are not.
 
 
-@dataclass(frozen=True)
+@dataclass
 class Csi:
     slot: int
     bob_gain: complex
@@ -82,7 +86,7 @@ class Csi:
     """Likewise [Eve's antenna, Alice's antenna], in place of `eve_gains`."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Transmit:
     slot: int
     kind: SlotUse
@@ -106,7 +110,7 @@ class Done:
 # The receivers' side of a slot
 
 
-@dataclass(frozen=True)
+@dataclass
 class Receive:
     slot: int
     gain: complex
@@ -114,7 +118,7 @@ class Receive:
     samples: bytes
 
 
-@dataclass(frozen=True)
+@dataclass
 class Overhear:
     slot: int
     gains: tuple[complex, ...]
@@ -132,7 +136,7 @@ class Overhear:
     noise_power: Power = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass
 class Ack:
     slot: int
 
@@ -160,7 +164,8 @@ def unpack_samples(data: bytes, symbols: int) -> Samples:
     """A read-only view of exactly `symbols` finite samples."""
     if len(data) != 8 * symbols:
         raise ProtocolError(f"samples take {len(data)} bytes, not {8 * symbols}")
-    if np.count_nonzero(np.isfinite(np.frombuffer(data, "<f4"))) < 2 * symbols:
+    tops = data[3::4]  # the sign and most of the exponent, which is all ones in NaN and infinity
+    if (0x7F in tops or 0xFF in tops) and not np.isfinite(np.frombuffer(data, "<f4")).all():
         raise ProtocolError("samples are not all finite")
     return np.frombuffer(data, "<c8")
 
@@ -195,7 +200,7 @@ def encode(frame: Frame) -> bytes:
     for key in layout.optional:
         if not fields[key]:
             del fields[key]
-    data: bytes = msgpack.packb(fields, default=_pair)
+    data: bytes = _THREAD.packer.pack(fields)
     if len(data) > MAX_FRAME_BYTES:
         raise ValueError(f"a frame of {len(data)} bytes is over the limit of {MAX_FRAME_BYTES}")
     return data
@@ -206,9 +211,9 @@ def decode(data: bytes | memoryview) -> Frame:
     fields = _unpack(data)
     version, name = fields.pop("v", None), fields.pop("type", None)
     if type(version) is not int or version != VERSION:
-        raise ProtocolError(f"frame version {version!r:.20} is not {VERSION}")
+        raise ProtocolError(f"frame version {reprlib.repr(version):.20} is not {VERSION}")
     if not isinstance(name, str) or name not in _NAMED:
-        raise ProtocolError(f"unknown frame type {name!r:.40}")
+        raise ProtocolError(f"unknown frame type {reprlib.repr(name):.40}")
     layout = _NAMED[name]
     if fields.keys() != layout.required and (
         odd := (fields.keys() - layout.optional) ^ layout.required
@@ -241,11 +246,12 @@ def _unpack(data: bytes | memoryview) -> dict[str, Any]:
             raise ValueError("too many nested values")
         return container
 
+    hook = count if len(data) > _SMALL_FRAME_BYTES else None
     try:
         fields = msgpack.unpackb(
             data,
-            list_hook=count,
-            object_hook=count,
+            list_hook=hook,
+            object_hook=hook,
             max_str_len=MAX_TEXT_BYTES,
             max_array_len=MAX_ANTENNAS,
             max_map_len=16,
@@ -260,6 +266,14 @@ def _unpack(data: bytes | memoryview) -> dict[str, Any]:
 
 def _pair(gain: complex) -> tuple[float, float]:
     return gain.real, gain.imag
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.packer = msgpack.Packer(default=_pair)  # dearer to make than a short slot is to pack
+
+
+_THREAD = _PerThread()
 
 
 def _exactly(kind: type) -> Callable[[Any], Any]:

@@ -22,7 +22,7 @@ from channel.power import PowerMeter, within_limit
 _WINDOW_SAMPLES = 640_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class SlotCarried:
     """Bob's and the Eves' SNRs are the true ones through the beam, at a power of 1."""
 
@@ -138,7 +138,7 @@ class Hub:
             frames.unpack_samples(frame.samples, 0)
             slot.beam = self._medium.resting_beam(slot.estimates)
         slot.kind = frame.kind
-        for data in (frame.samples, frame.beam, frame.antenna_samples):
+        for data in filter(None, (frame.samples, frame.beam, frame.antenna_samples)):
             self._digest.update(data)
         self._in_flight.append(self._offered.popleft())
         self._sent += 1
@@ -163,8 +163,7 @@ class Hub:
     def _advance(self) -> Iterator[Output]:
         if self.ended:
             return
-        attackers = [eve for eve in self._eves if self._active and eve in self._answered]
-        while self._in_flight and all(self._answered[e] > self._delivered for e in attackers):
+        while self._in_flight and not (self._active and self._awaits_an_eve()):
             yield from self._deliver(self._in_flight.popleft())
         if (self._alice_done or self._sent == self._limit) and not self._in_flight:
             self.ended = True
@@ -179,6 +178,9 @@ class Hub:
             self._offered.append(slot)
             self._offers += 1
             yield "alice", self._medium.csi(slot.number, slot.estimates)
+
+    def _awaits_an_eve(self) -> bool:
+        return any(self._answered.get(eve) == self._delivered for eve in self._eves)
 
     def _cause(self) -> str:
         if self._sent < self._limit:

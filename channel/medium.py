@@ -17,7 +17,7 @@ from channel.gaussian import GaussianStream
 from channel.secret_stream import SecretStream
 
 
-@dataclass(frozen=True)
+@dataclass
 class Signal:
     """One transmitter as Bob's antenna meets it."""
 
@@ -166,5 +166,7 @@ def _through(matrix: Complexes, sent: Complexes) -> Complexes:
 def _sinr(matrix: Complexes, beam: Beam, noise_variance: float) -> float:
     if beam.noise_power:
         return beam.mmse(matrix, noise_variance)[1]
+    if beam is PLAIN and len(matrix) == 1:
+        return abs(matrix.item()) ** 2 / noise_variance
     gains = beam.through(matrix)
     return float(np.vdot(gains, gains).real) / noise_variance

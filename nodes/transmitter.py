@@ -22,7 +22,7 @@ from nodes.runtime.config import AliceConfig
 from nodes.secrecy.eve_belief import belief_about
 
 
-@dataclass(frozen=True)
+@dataclass
 class View:
     """A slot as Alice sees it, at a power of 1."""
 

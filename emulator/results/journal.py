@@ -57,6 +57,7 @@ class Journal:
         self._folder = folder
         self._lock = threading.Lock()
         self._files: dict[str, int] = {}
+        self._packer = msgpack.Packer(default=str)
         self._spent = 0
         self.write(Opened(FORMAT, role, os.getpid()))
 
@@ -64,7 +65,8 @@ class Journal:
         spent = event.total_bytes if isinstance(event, events.SharedKeySpent) else self._spent
         spends, self._spent = spent > self._spent, spent
         fields = vars(event)
-        packed = msgpack.packb({"event": type(event).__name__, **fields}, default=str)
+        with self._lock:
+            packed = self._packer.pack({"event": type(event).__name__, **fields})
         self._append(NAME, packed, durable=spends)
         if spends or not isinstance(event, _UNLOGGED):
             brief = (f"{k}={v!r:.300}" for k, v in fields.items() if not isinstance(v, bytes))

@@ -16,7 +16,7 @@ REACH = 4.2
 """The points span at least this many deviations on either side of zero."""
 LEVELS_PER_DB = 8
 MAX_LEVEL = 60 * LEVELS_PER_DB
-_GUIDE_BITS = 12
+_GUIDE_BITS = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +75,8 @@ def constellation_for(snr_db: float) -> Constellation:
         probabilities = np.exp(-decay * power)
         probabilities /= probabilities.sum()
         mean = probabilities @ power
+        if abs(mean - 1) < 1e-15:
+            break
         decay += (mean - 1) / (probabilities @ power**2 - mean**2)
     points.flags.writeable = probabilities.flags.writeable = False
     return Constellation(snr_db, spacing, float(decay), points, probabilities)

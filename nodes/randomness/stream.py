@@ -72,7 +72,7 @@ def _amplitudes(level: int) -> NDArray[np.float32]:
     return (constellation_at(level).points / math.sqrt(2)).astype(np.float32)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Heard:
     """Consecutive real symbols of one slot: constellation points plus noise."""
 

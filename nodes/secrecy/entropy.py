@@ -27,15 +27,16 @@ Link = tuple[int, float]
 Doubles = NDArray[np.float64]
 
 
-def renyi_table(links: Sequence[Link]) -> Doubles:
+def renyi_table(links: Sequence[Link], wanted: slice = slice(None)) -> Doubles:
     """Arimoto's H_a(X|Z) = a/(1−a) · log2 E_Z[‖P(·|Z)‖_a] in bits; [links, `ORDERS`].
 
-    Never above the true value: the error of the quadrature is taken off.
+    Never above the true value: the error of the quadrature is taken off, and the orders outside
+    `wanted` get 0.
     """
-    table = np.zeros((len(links), len(ORDERS)))
+    table, orders = np.zeros((len(links), len(ORDERS))), ORDERS[wanted]
     for batch in _batches(links):
-        norms = np.exp(np.log(_power_sums(batch)) / ORDERS[:, None])
-        table[batch.links] = ORDERS / (1 - ORDERS) * np.log2(batch.means(norms).T)
+        norms = np.exp(np.log(_power_sums(batch, orders)) / orders[:, None])
+        table[batch.links, wanted] = orders / (1 - orders) * np.log2(batch.means(norms).T)
     return np.maximum(0, table - _QUADRATURE_SLACK_BITS)
 
 
@@ -137,12 +138,12 @@ def _batch(width: int, rules: Doubles) -> _Batch:
     )
 
 
-def _power_sums(batch: _Batch) -> Doubles:
-    """Σ_x P(x|z)^a: [`ORDERS`, z]. As a − 1 doubles, P^(a−1) is squared, which spares an exp."""
+def _power_sums(batch: _Batch, orders: Doubles) -> Doubles:
+    """Σ_x P(x|z)^a: [orders, z]. As a − 1 doubles, P^(a−1) is squared, which spares an exp."""
     posterior, log_posterior = batch.posterior, batch.log_posterior
-    sums = np.empty((len(ORDERS), posterior.shape[1]))
-    powers = np.exp((ORDERS[-_ORDERS_PER_OCTAVE:, None, None] - 1) * log_posterior)
-    for end in range(len(ORDERS), 0, -_ORDERS_PER_OCTAVE):
+    sums = np.empty((len(orders), posterior.shape[1]))
+    powers = np.exp((orders[-_ORDERS_PER_OCTAVE:, None, None] - 1) * log_posterior)
+    for end in range(len(orders), 0, -_ORDERS_PER_OCTAVE):
         powers = powers[-end:]
         np.einsum("axz,xz->az", powers, posterior, out=sums[end - len(powers) : end])
         powers *= powers

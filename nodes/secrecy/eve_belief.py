@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel.beam import Beam, Complexes
+from channel.beam import PLAIN, Beam, Complexes
 from nodes.randomness.block import Belief
 from nodes.runtime.config import EveModel
 from nodes.secrecy.key_length import KnownSnr
@@ -34,6 +34,8 @@ def belief_about(model: EveModel, estimates: Complexes, beam: Beam) -> Belief:
 
         return law_of(model, estimates, beam)
     scale = 10 ** (model.mean_snr_db / 10)
+    if beam is PLAIN and len(estimates) == 1:
+        return KnownSnr(scale * abs(estimates.item()) ** 2)
     if not beam.noise_power:
         gains = beam.through(estimates)
         return KnownSnr(scale * float(np.vdot(gains, gains).real))

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from nodes.randomness.block import Span
 from nodes.secrecy.entropy import ORDERS, Link, renyi_entropies, renyi_table, shannon_table
 
+_PROBES = 24
+
 
 @dataclass(frozen=True)
 class KnownSnr:
@@ -30,8 +32,13 @@ def extractable_bits(
 
     The symbols' law may be up to 2^e times the one that `entropy_bits` is for.
     """
-    price = math.log2(1.5 / epsilon) + excess_bits
-    return float(np.max(entropy_bits - ORDERS / (ORDERS - 1) * price))
+    return float(np.max(_by_order(entropy_bits, epsilon, excess_bits)))
+
+
+def _by_order(
+    entropy_bits: NDArray[np.float64], epsilon: float, excess_bits: float
+) -> NDArray[np.float64]:
+    return entropy_bits - ORDERS / (ORDERS - 1) * (math.log2(1.5 / epsilon) + excess_bits)
 
 
 def finite_length_bits(spans: Iterable[Span], epsilon: float, excess_bits: float = 0.0) -> float:
@@ -43,7 +50,15 @@ def finite_length_bits(spans: Iterable[Span], epsilon: float, excess_bits: float
             known[span.level, span.eve.snr] += span.symbols
         else:
             entropy += span.eve.entropy_bits(span.level, span.symbols)
-    entropy += np.array([*known.values()]) @ renyi_table([*known])
+    links, counts, wanted = [*known], np.array([*known.values()]), slice(None)
+    if len(links) >= _PROBES * 8:
+        # The bound holds at every order, and a few links show which are worth working out.
+        step = len(links) // _PROBES
+        weights = counts[::step] * counts.sum() / counts[::step].sum()
+        guess = entropy + weights @ renyi_table(links[::step])
+        best = int(np.argmax(_by_order(guess, epsilon, excess_bits)))
+        wanted = slice(max(0, best - 2), best + 3)
+    entropy += counts @ renyi_table(links, wanted)
     return extractable_bits(entropy, epsilon, excess_bits)
 
 

@@ -116,3 +116,10 @@ def test_samples_must_be_whole_and_finite():
         frames.unpack_samples(bytes(12), 2)
     with pytest.raises(ProtocolError, match="finite"):
         frames.unpack_samples(frames.pack_samples(np.array([1, np.nan])), 2)
+
+
+@pytest.mark.parametrize("key", ["v", "type", "slot"])
+def test_a_deeply_nested_value_is_refused(key):
+    data = msgpack.packb({"v": 1, "type": "ack", "slot": 0, key: "here"})
+    with pytest.raises(frames.ProtocolError):
+        frames.decode(data.replace(b"\xa4here", b"\x91" * 1010 + b"\x00"))

@@ -135,3 +135,13 @@ def test_a_link_has_the_same_entropy_whatever_it_is_batched_with():
     alone = [renyi_entropies(*link) for link in links]
     np.testing.assert_allclose(renyi_table(links), alone, rtol=0, atol=1e-10)
     np.testing.assert_allclose(shannon_table(links), [shannon_entropy(*link) for link in links])
+
+
+@pytest.mark.parametrize(("symbols", "epsilon"), [(400, 1e-10), (40, 1e-100), (400, 0.1)])
+def test_many_short_slots_get_the_best_of_all_the_orders(symbols, epsilon):
+    rng = np.random.default_rng(2)
+    links = list(zip(rng.integers(0, 240, 300).tolist(), rng.exponential(3, 300), strict=True))
+    spans = [Span(0, level, symbols, KnownSnr(snr)) for level, snr in links]
+    entropies = symbols * sum(renyi_entropies(*link) for link in links)
+    best = max(entropies - ORDERS / (ORDERS - 1) * np.log2(1.5 / epsilon))
+    assert finite_length_bits(spans, epsilon) == pytest.approx(best, abs=1e-3)
