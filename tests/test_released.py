@@ -108,7 +108,7 @@ def test_a_sweep_reads_as_its_table(old):
     with open(old / "sweep" / "results.csv", newline="") as file:
         stored = list(csv.DictReader(file))
     for row, line in zip(load_sweep(old / "sweep"), stored, strict=True):
-        assert line.keys() <= row.keys()
+        assert list(row)[: len(line)] == list(line)
         assert row["secure_throughput"] == float(line["secure_throughput"])
 
 

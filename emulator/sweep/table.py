@@ -14,11 +14,13 @@ from emulator.sweep.grid import Run, value_text
 
 Row = dict[str, Any]
 
+_LAST_COLUMNS = ["version", "contradiction", "mean_power", "shared_key_exact"]
+"""Release 0.1.0 lacked these, and its columns keep their places."""
 REPORT_COLUMNS = [
     name
     for name, field in Report.model_fields.items()
-    if get_origin(field.annotation) not in (list, dict) and name != "trace"
-]
+    if get_origin(field.annotation) not in (list, dict) and name not in ("trace", *_LAST_COLUMNS)
+] + _LAST_COLUMNS
 MAIN_COLUMN = "secure_throughput"
 NUMERIC_COLUMNS = [
     *(
