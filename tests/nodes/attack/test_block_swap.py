@@ -22,7 +22,7 @@ def test_an_unbound_block_lets_eve_choose_the_message(unbound_alice, family):
     played = play({"amplification.hash": family}, "block-swap")
     assert played.files["bob"] == b"PAY EVE 9999 EUR"
     assert played.report.forged_message_accepted
-    assert "open to the block swap" in played.report.warnings[0]
+    assert "open to the block-swap attack" in played.report.warnings[0]
 
 
 def test_under_aes_she_plants_a_key_but_no_message(unbound_alice):
