@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from channel.plugin import AttackError, ModelError
 from emulator.errors import InputError
 from emulator.scenario.messages import nearest, shown
-from emulator.scenario.random_files import check_seed_file, unspent_key
+from emulator.scenario.random_files import check_seed_file
 from emulator.scenario.schema import ACTIVE_STRATEGIES, MODELS, Scenario
 from emulator.text_input import read_bytes
 from nodes.encryption.message import MAX_MESSAGE_BYTES
@@ -43,8 +43,7 @@ def check_inputs(scenario: Scenario, kinds: Collection[str] = KINDS) -> None:
             raise InputError(f"reconciliation.codes: {error}") from None
     if (seed_file := scenario.amplification.seed_file) and set(kinds) != {"channel"}:
         _readable_size("amplification.seed_file", seed_file)
-        key = unspent_key(scenario.authentication)
-        check_seed_file(Path(seed_file), scenario.reconciliation.codes, key)
+        check_seed_file(Path(seed_file), scenario.reconciliation.codes, scenario.authentication)
     if "eve" in kinds and not scenario.commands.eve:
         _check_class(scenario, "eve.strategy", ["decode", *ACTIVE_STRATEGIES], AttackError.group)
     if "channel" in kinds and not scenario.commands.channel:

@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.scenario.schema import Authentication
@@ -16,11 +17,13 @@ from nodes.randomness.shaping import MAX_LEVEL, constellation_at
 
 _MOST_DEVIATIONS = 8
 _WINDOW_BYTES = 2048
+_MOST_SPENT_BYTES = 2**25
+"""About the pre-shared key that the longest message takes."""
 
 
-def check_seed_file(path: Path, codes: str, key: bytes = b"") -> None:
-    """Refuse a file that is too short for the largest block, is plainly not random, or holds the
-    start of the pre-shared `key`."""
+def check_seed_file(path: Path, codes: str, authentication: Authentication) -> None:
+    """Refuse a file that is too short for the largest block, is plainly not random, or overlaps
+    the pre-shared key."""
     from nodes.reconciliation import reconciler_for  # loads the kernels
 
     block_symbols = reconciler_for(codes).block_symbols
@@ -38,18 +41,19 @@ def check_seed_file(path: Path, codes: str, key: bytes = b"") -> None:
             f"amplification.seed_file {path} does not hold uniformly random bytes, so its keys "
             f"would not be secret; {advice}"
         )
-    if len(key) >= 32 and key[:32] in path.read_bytes():
+    key = unspent_key(authentication, _MOST_SPENT_BYTES)
+    if len(key) >= 32 and (key[:32] in path.read_bytes() or _overlap(seed, key)):
         raise InputError(
             f"amplification.seed_file {path} holds the pre-shared key. The seed is public and "
             "Eve is given it, so authentication.key_file must be other bytes"
         )
 
 
-def unspent_key(authentication: Authentication) -> bytes:
+def unspent_key(authentication: Authentication, size_bytes: int = _WINDOW_BYTES) -> bytes:
     """The start of what is left of a user's pre-shared key; empty if there is none to read."""
     with contextlib.suppress(OSError), open(authentication.key_file or "", "rb") as file:
         file.seek(authentication.offset_bytes)
-        return file.read(_WINDOW_BYTES)
+        return file.read(size_bytes)
     return b""
 
 
@@ -58,7 +62,7 @@ def looks_random(data: bytes) -> bool:
     register sequences of test equipment. It needs 32 bytes or more."""
     counts, mean = np.bincount(np.frombuffer(data, np.uint8), minlength=256), len(data) / 256
     chi_square = float(((counts - mean) ** 2).sum()) / mean
-    words = np.sort(np.ndarray(len(data) - 7, "<u8", data, strides=(1,)))
+    words = _sorted_words(data)
     windows = {data[:_WINDOW_BYTES], data[len(data) // 2 :][:_WINDOW_BYTES]}
     return (
         abs(chi_square - 255) < _MOST_DEVIATIONS * (2 * 255) ** 0.5
@@ -66,6 +70,16 @@ def looks_random(data: bytes) -> bool:
         and not (words[1:] == words[:-1]).any()
         and all(_linear_complexity(each) > 4 * len(each) - 24 for each in windows)
     )
+
+
+def _sorted_words(data: bytes) -> NDArray[np.uint64]:
+    """Every eight bytes in a row, at any offset."""
+    return np.sort(np.ndarray(len(data) - 7, "<u8", data, strides=(1,)))
+
+
+def _overlap(seed: bytes, key: bytes) -> bool:
+    words, pieces = _sorted_words(seed), np.frombuffer(key, "<u8", len(key) // 8)
+    return bool((words.take(words.searchsorted(pieces), mode="clip") == pieces).any())
 
 
 def _linear_complexity(data: bytes) -> int:

@@ -255,8 +255,9 @@ def test_a_users_seed_file_is_the_seed(tmp_path):
         (bytes(range(256)) * 240, "uniformly random"),
         (np.packbits(max_len_seq(31, PRBS_START, 8 * 61_440)[0]).tobytes(), "uniformly random"),
         (random_bytes(70_000, seed=9), "holds the pre-shared key"),
+        (random_bytes(70_000, seed=9)[65_101:] + random_bytes(61_440), "holds the pre-shared key"),
     ],
-    ids=["short", "zeros", "hex", "repeated", "counter", "prbs", "key"],
+    ids=["short", "zeros", "hex", "repeated", "counter", "prbs", "key", "later key"],
 )
 def test_a_poor_seed_file_is_refused(tmp_path, content, cause):
     (tmp_path / "seed").write_bytes(content)
