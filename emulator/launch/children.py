@@ -77,7 +77,7 @@ class Children:
         folder = None
         with contextlib.suppress(FileNotFoundError):  # ours has been removed
             folder = os.path.abspath(cwd or ".")
-        variables = {**os.environ.copy(), **forks.ONE_THREAD, **environment}
+        variables = {**forks.environment_now(), **forks.ONE_THREAD, **environment}
         order = pickle.dumps(Order(job, variables, folder, os.path.abspath(log), starts_others))
         ours, theirs = forks.socket_pair()
         with theirs, contextlib.ExitStack() as on_error:

@@ -77,7 +77,7 @@ class _Warm:
             process = subprocess.Popen(
                 # -P keeps a user's own channel.py in the working folder from shadowing ours.
                 [sys.executable, "-P", "-m", "emulator.launch.warm", str(theirs.fileno())],
-                env={**os.environ, **ONE_THREAD},
+                env={**environment_now(), **ONE_THREAD},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -190,7 +190,7 @@ def _heritage() -> object:
     umask = os.umask(0o077)
     os.umask(umask)
     return (
-        {name: value for name, value in os.environ.copy().items() if _is_read_at_start(name)},
+        {name: value for name, value in environment_now().items() if _is_read_at_start(name)},
         [resource.getrlimit(limit) for limit in _LIMITS],
         (umask, os.geteuid(), os.getegid(), os.getpriority(os.PRIO_PROCESS, 0)),
         os.sched_getaffinity(0) if sys.platform == "linux" else None,
@@ -199,6 +199,11 @@ def _heritage() -> object:
 
 def _is_read_at_start(name: str) -> bool:
     return name.startswith(_READ_AT_START) and name not in ONE_THREAD
+
+
+def environment_now() -> dict[str, str]:
+    """`os.environ.copy()` fails if another thread removes a variable meanwhile."""
+    return {name: value for name in os.environ if (value := os.environ.get(name)) is not None}
 
 
 def is_readable(source: socket.socket, seconds: float | None) -> bool:
