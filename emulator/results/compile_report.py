@@ -48,7 +48,7 @@ def compile_report(
         outcome=outcome,
         reason=reason,
         failed_role=failure[0] if failure and failure[0] in (pids or record.pids) else None,
-        warnings=verdict.warnings(record),
+        warnings=verdict.warnings(record, spent_bytes),
         pids=dict(pids or record.pids),
         wall_seconds=record.wall_seconds or launcher_seconds,
         alice_tx_sha256=record.quiet.alice_tx_sha256 if record.quiet else "",

@@ -116,11 +116,18 @@ class RunRecord:
     def journal(self, role: str) -> Iterable[object]:
         return self._journals[role] if self._journals else read_journal(self.folder / role)
 
+    def lacks_slots(self) -> bool:
+        """Whether the channel kept no record, or one that stops before the nodes' do."""
+        return bool(self.scenario.commands.channel) or self.slot_count > len(self.slots)
+
     def alice_is_current(self) -> bool:
         """Whether her journal, if it stops before the end, explains all that the channel carried.
 
-        One that was copied from her host too early does not.
+        One that was copied from her host too early does not, and with no record of the slots
+        there is no telling.
         """
+        if self.lacks_slots():
+            return False
         public = np.flatnonzero(self.slots.of_kind("public"))
         explained = not len(public) or (bool(self.blocks) and public[-1] <= self._last_tagged_slot)
         return "alice" in self.recorded and not self.quiet and bool(explained)

@@ -29,7 +29,7 @@ def spent_bytes(record: RunRecord) -> tuple[int, bool]:
 def _most_slots(record: RunRecord) -> tuple[int, int]:
     """The most random slots and public slots that anyone can have heard."""
     scenario, slots = record.scenario, record.slots
-    if scenario.commands.channel or not ("channel" in record.recorded or record.pids):
+    if record.lacks_slots() or not ("channel" in record.recorded or record.pids):
         unseen = max(record.slot_counts, default=scenario.channel.max_slots)
         return unseen, unseen
     # A slot reaches Eve before the channel records it.

@@ -71,7 +71,7 @@ def _eve_knows(block: BlockReport) -> bool:
     return bool(block.eve_ok) or abs(2 * agreement - 1) * compared**0.5 > 7
 
 
-def warnings(record: RunRecord) -> list[str]:
+def warnings(record: RunRecord, shared_key_bytes: int) -> list[str]:
     scenario, found = record.scenario, []
     if record.bob.unbound_blocks:
         found.append(UNBOUND_WARNING)
@@ -82,7 +82,8 @@ def warnings(record: RunRecord) -> list[str]:
                 f"Alice's mean power was {power:.3f}, over the limit of 1. The throughput is "
                 "overstated, and Eve's SNR was higher than the audit assumes"
             )
-    if len(key := unspent_key(scenario.authentication)) >= 32 and not looks_random(key):
+    key = unspent_key(scenario.authentication, shared_key_bytes)
+    if len(key) >= 32 and not looks_random(key):
         found.append(
             "authentication.key_file does not hold uniformly random bytes, so Eve may be able to "
             "forge its tags"

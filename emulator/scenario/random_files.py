@@ -49,11 +49,11 @@ def check_seed_file(path: Path, codes: str, authentication: Authentication) -> N
         )
 
 
-def unspent_key(authentication: Authentication, size_bytes: int = _WINDOW_BYTES) -> bytes:
+def unspent_key(authentication: Authentication, size_bytes: int) -> bytes:
     """The start of what is left of a user's pre-shared key; empty if there is none to read."""
     with contextlib.suppress(OSError), open(authentication.key_file or "", "rb") as file:
         file.seek(authentication.offset_bytes)
-        return file.read(size_bytes)
+        return file.read(min(max(size_bytes, _WINDOW_BYTES), _MOST_SPENT_BYTES))
     return b""
 
 

@@ -52,7 +52,7 @@ def test_a_killed_alice_has_counted_every_slot_that_she_sent(played, retold):
     counts = [n for n, event in enumerate(journal) if isinstance(event, events.SharedKeySpent)]
     assert journal[counts[-1]].total_bytes == played.report.shared_key_bytes
     carried = played.events["channel"][: journal[counts[3]].slot + 1]
-    kept = {"alice": journal[: counts[3] + 1], "channel": carried}
+    kept = {"alice": journal[: counts[3] + 1], "channel": carried, "bob": (), "eve": ()}
     report, _ = retold(failure=("alice", "was killed"), **kept)
     assert 32 * 16 < report.shared_key_bytes == journal[counts[3]].total_bytes
 
@@ -145,7 +145,7 @@ def test_a_journal_that_was_copied_too_early_is_not_trusted(tmp_path):
     alice, channel = played.events["alice"], played.events["channel"]
     first = next(n for n, event in enumerate(alice) if isinstance(event, events.SharedKeySpent))
     for kept in (alice[: first + 1], [Failed("channel", "did not answer")]):
-        for carried in (channel, channel[:-1]):  # the run ended, or was cut short
+        for carried in (channel, channel[:-1], channel[:2]):  # whole, cut short, or stale too
             journals = {**played.events, "alice": kept, "channel": carried}
             report = compile_report(
                 RunRecord(load_scenario("rayleigh", overrides), tmp_path, journals)
@@ -162,3 +162,11 @@ def test_a_pre_shared_key_that_is_not_random_gets_a_warning(tmp_path, key, warne
     shared = {"authentication.enabled": True, "authentication.key_file": tmp_path / "key"}
     warnings = play({**QUICK, **shared, "message.bytes": 1}).report.warnings
     assert any("forge its tags" in each for each in warnings) == warned
+
+
+def test_all_of_the_spent_key_is_checked(tmp_path):
+    (tmp_path / "key").write_bytes(random_bytes(2048) + bytes(20_000))
+    shared = {"authentication.enabled": True, "authentication.key_file": tmp_path / "key"}
+    report = play({**QUICK, **shared, "message.bytes": 70_000}).report
+    assert report.shared_key_bytes > 2100
+    assert any("forge its tags" in each for each in report.warnings)
