@@ -91,8 +91,8 @@ class Alice:
             block.number, code_set, block.start, family, seed_offset, key_bytes, hint
         )
         seed: list[tuple[str, Record]] = [("hash_seed", record) for record in seed_records]
-        spans = ((span.level, span.symbols) for span in block.spans)
-        bundle = [*seed, *self._publisher.bound(recipe, block.indices, spans), *delivery.records]
+        tagged_hint = self._publisher.bound(recipe, block.indices, block.levels)
+        bundle = [*seed, *tagged_hint, *delivery.records]
         self._publisher.queue(block.start, bundle, route.spacing.blocks_per_frame)
         return self._describe(block, key, delivery)
 

@@ -132,8 +132,7 @@ class Receiver:
             yield events.Rejected("block that fails authentication", hint.block)
         key = None
         if accepted:
-            spans = [(each.level, len(each.samples)) for each in heard]
-            self._carrier = Carrier(accepted.indices, spans)
+            self._carrier = Carrier(accepted.indices, _levels(heard))
             key = self._amplify(hint, heard, accepted.indices) if hint.key_bytes else b""
         if key is None:
             failure = failure or "its hash seed was lost"
@@ -158,18 +157,23 @@ class Receiver:
         """Whether the latest BIND fits the block, for one who has the key to tell."""
         if not (self._shared_key and (binding := self._binding)):
             return True
-        statement = block_statement(hint, indices, ((h.level, len(h.samples)) for h in heard))
+        statement = block_statement(hint, indices, _levels(heard))
         return is_authentic(self._shared_key, binding.key_number, statement, binding.payload)
 
     def _amplify(
         self, hint: HintRecord, heard: list[Heard], indices: NDArray[np.uint16]
     ) -> bytes | None:
-        bits = block_bits(indices, ((each.level, len(each.samples)) for each in heard))
+        bits = block_bits(indices, _levels(heard))
         family, key_bits = Family(hint.family), 8 * hint.key_bytes
         if key_bits > len(bits):
             return None
         seed = self._seeds.get(hint.seed_offset, seed_bytes(family, len(bits), key_bits))
         return extract(family, bits, seed, key_bits) if seed else None
+
+
+def _levels(heard: list[Heard]) -> list[tuple[int, int]]:
+    """The level and real symbols of each slot's part of a block."""
+    return [(each.level, len(each.samples)) for each in heard]
 
 
 def _skips_past(header: Header, number: int) -> bool:

@@ -35,6 +35,6 @@ class BlockHasher:
         """The key, the offset of its seed, and the seed records that have yet to be sent."""
         if not key_bytes:
             return b"", 0, []
-        bits = block_bits(block.indices, ((span.level, span.symbols) for span in block.spans))
+        bits = block_bits(block.indices, block.levels)
         offset, seed, news = self._seeds.provide(seed_bytes(self.family, len(bits), 8 * key_bytes))
         return extract(self.family, bits, seed, 8 * key_bytes), offset, news

@@ -129,7 +129,7 @@ class EmbeddedRoute(PublicRoute):
         return coder.shape(data, span.level, self._low_bits[offset : offset + span.symbols])
 
     def excess_bits(self, block: Block) -> float:
-        return coder.excess_bits((span.level, span.symbols) for span in block.spans)
+        return coder.excess_bits(block.levels)
 
     def as_sent(self, hint: bytes) -> bytes:
         return self._coset.shorten(hint)

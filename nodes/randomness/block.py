@@ -38,3 +38,8 @@ class Block:
     """Its position in the stream."""
     spans: list[Span]
     indices: NDArray[np.uint16]
+
+    @property
+    def levels(self) -> list[tuple[int, int]]:
+        """Each span's level and real symbols."""
+        return [(span.level, span.symbols) for span in self.spans]
